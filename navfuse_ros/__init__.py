@@ -1,0 +1,1 @@
+"""navfuse: from raw sensors to the flight controller, with or without GNSS."""

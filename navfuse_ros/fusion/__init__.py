@@ -1,0 +1,1 @@
+"""Measurement models, the filter, the smoother and start-up."""

@@ -1,0 +1,1 @@
+"""Rotations, the Earth model and time scales."""

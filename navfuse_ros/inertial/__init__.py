@@ -1,0 +1,1 @@
+"""Strapdown navigation, stillness detection and IMU noise."""

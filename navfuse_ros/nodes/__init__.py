@@ -1,0 +1,1 @@
+"""The only code that imports rclpy or a message class."""

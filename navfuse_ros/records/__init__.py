@@ -1,0 +1,1 @@
+"""Plain stamped records: what components take and return, with or without ROS."""

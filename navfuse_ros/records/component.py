@@ -1,0 +1,37 @@
+"""The shape of a component: the part of a node that knows nothing of ROS."""
+
+from typing import ClassVar, Protocol, TypeAlias
+
+from navfuse_ros.records.exchange import InertialBatch, StateEstimate
+from navfuse_ros.records.navigation import Health, Localization, LocalOdometry, Solution, Verdict
+from navfuse_ros.records.sensors import SensorRecord
+
+Record: TypeAlias = (
+    SensorRecord | InertialBatch | StateEstimate | LocalOdometry | Solution | Localization | Verdict
+)
+
+
+class Component(Protocol):
+    """Takes records and returns records. Components are wired by record type alone.
+
+    `now_ns` is when a record arrived, on any steady clock: it need not be the clock of the
+    stamps. To reset a component, build a new one and give it the `Mounting` records again.
+    """
+
+    inputs: ClassVar[tuple[type, ...]]
+    outputs: ClassVar[tuple[type, ...]]
+
+    def handle(self, record: Record, now_ns: int) -> list[Record]:
+        """Take one record of a type in `inputs`. Never raises for bad data: see `refusal`."""
+
+    def tick(self, now_ns: int) -> list[Record]:
+        """Let time pass, so that output goes on when an input has stopped. Call at 20 Hz."""
+
+    def health(self, now_ns: int) -> list[Health]:
+        """Say how each part is doing, and what it is waiting for."""
+
+    def refusal(self) -> str | None:
+        """Return the cause and the remedy if the input is unusable as configured."""
+
+    def stamps_rewound(self) -> bool:
+        """Return whether the stamps have started again from the past, as when a bag loops."""

@@ -1,0 +1,1 @@
+"""Simulated vehicles and sensors. Shares no model with the estimators."""
