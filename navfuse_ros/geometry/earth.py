@@ -66,20 +66,6 @@ def ecef_R_enu(place: Geodetic) -> Array:
     )
 
 
-def normal_gravity(place: Geodetic) -> float:
-    """Return gravity's magnitude, centrifugal part included (Somigliana, with height terms)."""
-    sine_squared = math.sin(math.radians(place.latitude_deg)) ** 2
-    on_ellipsoid = (
-        9.7803253359
-        * (1 + 0.00193185265241 * sine_squared)
-        / math.sqrt(1 - ECCENTRICITY_SQUARED * sine_squared)
-    )
-    spin = ROTATION_RATE**2 * SEMI_MAJOR_AXIS**2 * SEMI_MINOR_AXIS / GRAVITATIONAL_CONSTANT
-    height = place.height_m / SEMI_MAJOR_AXIS
-    linear = 2 * (1 + FLATTENING + spin - 2 * FLATTENING * sine_squared)
-    return on_ellipsoid * (1 - linear * height + 3 * height**2)
-
-
 class TangentFrame:
     """A Cartesian frame fixed to the Earth, with east, north and up axes at its origin.
 

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias, TypeVar
 from navfuse_ros.errors import InputError
 
 Value: TypeAlias = bool | int | float | str | tuple[float, ...] | None
+Triple: TypeAlias = tuple[float, float, float]
 SectionT = TypeVar("SectionT", bound="Section")
 
 

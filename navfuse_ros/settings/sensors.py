@@ -1,10 +1,8 @@
-"""Settings that describe the sensors."""
+"""Settings that describe the IMU."""
 
 from dataclasses import dataclass
 
-from navfuse_ros.settings.declaration import Section, setting
-
-Triple = tuple[float, float, float]
+from navfuse_ros.settings.declaration import Section, Triple, setting
 
 
 @dataclass(frozen=True, kw_only=True)

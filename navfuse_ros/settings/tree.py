@@ -2,7 +2,15 @@
 
 from dataclasses import dataclass, field
 
+from navfuse_ros.settings.aiding import (
+    BarometerSettings,
+    FixSettings,
+    MagnetometerSettings,
+    StillnessSettings,
+    VehicleSettings,
+)
 from navfuse_ros.settings.declaration import Section, setting
+from navfuse_ros.settings.estimation import BackendSettings, FilterSettings, MapSettings
 from navfuse_ros.settings.graph import FrameSettings, TopicSettings
 from navfuse_ros.settings.sensors import ImuSettings
 
@@ -15,5 +23,13 @@ class Settings(Section):
         choices=("smoother", "filter"),
     )
     imu: ImuSettings = field(default_factory=ImuSettings)
+    fix: FixSettings = field(default_factory=FixSettings)
+    stillness: StillnessSettings = field(default_factory=StillnessSettings)
+    vehicle: VehicleSettings = field(default_factory=VehicleSettings)
+    barometer: BarometerSettings = field(default_factory=BarometerSettings)
+    magnetometer: MagnetometerSettings = field(default_factory=MagnetometerSettings)
+    map: MapSettings = field(default_factory=MapSettings)
+    filter: FilterSettings = field(default_factory=FilterSettings)
+    backend: BackendSettings = field(default_factory=BackendSettings)
     topics: TopicSettings = field(default_factory=TopicSettings)
     frames: FrameSettings = field(default_factory=FrameSettings)
