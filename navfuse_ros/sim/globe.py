@@ -1,0 +1,72 @@
+"""The simulator's own WGS84, kept apart from the estimators' so that each checks the other."""
+
+import numpy as np
+from pyproj import Transformer
+from scipy.spatial.transform import Rotation
+
+from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.geometry.earth import Geodetic
+
+_EQUATORIAL_RADIUS = 6_378_137.0  # m
+_POLAR_RADIUS = 6_356_752.314245  # m
+_EQUATORIAL_GRAVITY = 9.7803253359  # m/s^2
+_POLAR_GRAVITY = 9.8321849379  # m/s^2
+_SPIN = 7.292115e-5  # rad/s
+_SPIN_RATIO = 0.00344978650684  # m in NGA.STND.0036
+
+
+def radii_of_curvature(latitude: Array) -> tuple[Array, Array]:
+    """Return the radii along the meridian and across it, for latitudes in radians."""
+    a, b = _EQUATORIAL_RADIUS, _POLAR_RADIUS
+    root = np.hypot(a * np.cos(latitude), b * np.sin(latitude))
+    return (a * b) ** 2 / root**3, a**2 / root
+
+
+def _gravity_magnitude(latitude: Array, height: Array) -> Array:
+    a, b = _EQUATORIAL_RADIUS, _POLAR_RADIUS
+    cos2, sin2 = np.cos(latitude) ** 2, np.sin(latitude) ** 2
+    surface = (a * _EQUATORIAL_GRAVITY * cos2 + b * _POLAR_GRAVITY * sin2) / np.sqrt(
+        a**2 * cos2 + b**2 * sin2
+    )
+    gradient = 2 / a * (1 + _SPIN_RATIO + (1 - b / a) * (cos2 - sin2))
+    magnitude: Array = surface * (1 - gradient * height + 3 * (height / a) ** 2)
+    return magnitude
+
+
+class Globe:
+    """The Earth seen from `map`, the tangent frame at an origin.
+
+    Places are rows of latitude and longitude in degrees and ellipsoidal height in metres.
+    """
+
+    def __init__(self, origin: Geodetic) -> None:
+        self.origin = origin
+        latitude, longitude, height = map(float, origin)
+        self._transformer = Transformer.from_pipeline(
+            "+proj=pipeline +step +proj=cart +ellps=WGS84 +step +proj=topocentric +ellps=WGS84"
+            f" +lat_0={latitude!r} +lon_0={longitude!r} +h_0={height!r}"
+        )
+        self._map_R_ecef = _ecef_R_enu(np.array([origin])).inv()[0]
+        self.spin: Array = self._map_R_ecef.apply([0.0, 0.0, _SPIN])  # rad/s
+
+    def positions(self, places: Array) -> Array:
+        latitude, longitude, height = places.T.tolist()
+        return np.column_stack(self._transformer.transform(longitude, latitude, height))
+
+    def places(self, positions: Array) -> Array:
+        x, y, z = positions.T.tolist()
+        longitude, latitude, height = self._transformer.transform(x, y, z, direction="INVERSE")
+        return np.column_stack([latitude, longitude, height])
+
+    def map_R_enu(self, places: Array) -> Rotation:
+        return self._map_R_ecef * _ecef_R_enu(places)
+
+    def gravity(self, places: Array) -> Array:
+        """Return normal gravity, which includes the centrifugal part."""
+        down: Array = self.map_R_enu(places).apply([0.0, 0.0, -1.0])
+        return down * _gravity_magnitude(np.radians(places[:, 0]), places[:, 2])[:, None]
+
+
+def _ecef_R_enu(places: Array) -> Rotation:
+    about_z = Rotation.from_rotvec(np.outer(places[:, 1] + 90, [0, 0, 1]), degrees=True)
+    return about_z * Rotation.from_rotvec(np.outer(90 - places[:, 0], [1, 0, 0]), degrees=True)

@@ -1,0 +1,56 @@
+"""What the simulated sensors have in common: sample times and random processes."""
+
+import math
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.records.sensors import SensorRecord
+from navfuse_ros.sim.spec import Drive, Spells
+
+BASE_FRAME = "base_link"
+IMU_FRAME = "imu_link"
+ANTENNA_FRAME = "gnss_link"
+
+Arrivals: TypeAlias = Iterator[tuple[int, SensorRecord]]
+
+
+def sample_times(drive: Drive, rate_hz: float) -> tuple[NDArray[np.int64], Array]:
+    """Return the true stamps of a sensor's samples, and the same in seconds from the start."""
+    count = math.floor(drive.duration_s * rate_hz + 1e-9) + 1
+    elapsed_ns = np.rint(np.arange(count) * (1e9 / rate_hz)).astype(np.int64)
+    return drive.start_ns + elapsed_ns, elapsed_ns / 1e9
+
+
+def blocks(t: Array, without: Spells = ()) -> Iterator[NDArray[np.intp]]:
+    """Yield the indices of the times outside the spells, few enough at once to bound memory."""
+    kept = np.ones(len(t), dtype=bool)
+    for start, end in without:
+        kept &= (t < start) | (t >= end)
+    indices = np.flatnonzero(kept)
+    for first in range(0, len(indices), 8192):
+        yield indices[first : first + 8192]
+
+
+def generator(drive: Drive, purpose: str) -> np.random.Generator:
+    """Return a stream of its own for each purpose, so that changing one leaves the others."""
+    return np.random.default_rng([drive.seed, *purpose.encode()])
+
+
+def directions(rng: np.random.Generator, count: int) -> Array:
+    vectors = rng.normal(size=(count, 3))
+    units: Array = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    return units
+
+
+def gauss_markov(unit_noise: Array, step_s: float, time_s: float) -> Array:
+    """Return a stationary first-order process of unit variance along the first axis."""
+    decay = math.exp(-step_s / time_s)
+    process = unit_noise * math.sqrt(1 - decay**2)
+    process[0] = unit_noise[0]
+    for row in range(1, len(process)):
+        process[row] += decay * process[row - 1]
+    return process

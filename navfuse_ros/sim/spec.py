@@ -1,0 +1,132 @@
+"""What to simulate. Times named `_s` count from the start; a sigma is for one axis."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from navfuse_ros.errors import InputError
+from navfuse_ros.geometry.earth import Geodetic
+from navfuse_ros.records.sensors import FixType
+
+Triple: TypeAlias = tuple[float, float, float]
+Spells: TypeAlias = tuple[tuple[float, float], ...]  # (start_s, end_s), the end excluded
+Vehicle: TypeAlias = Literal["car", "multirotor", "cruise"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImuErrors:
+    """White noise on a walking bias (Zhao 2014, section 2.3). The defaults are a consumer unit."""
+
+    gyro_noise: float = 2e-4  # rad/s/sqrt(Hz)
+    accel_noise: float = 4e-3  # m/s^2/sqrt(Hz)
+    gyro_bias_walk: float = 2e-5  # rad/s^2/sqrt(Hz)
+    accel_bias_walk: float = 1e-3  # m/s^3/sqrt(Hz)
+    gyro_bias_sigma: float = 0.01  # rad/s, at power-on
+    accel_bias_sigma: float = 0.1  # m/s^2, at power-on
+    gyro_scale_sigma: float = 0.0  # 0.01 is 1 %
+    accel_scale_sigma: float = 0.0
+    gyro_vibration: float = 0.0  # rad/s RMS of engine tones, at rest too
+    accel_vibration: float = 0.0  # m/s^2 RMS
+
+
+PERFECT_IMU = ImuErrors(
+    gyro_noise=0,
+    accel_noise=0,
+    gyro_bias_walk=0,
+    accel_bias_walk=0,
+    gyro_bias_sigma=0,
+    accel_bias_sigma=0,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Imu:
+    rate_hz: float = 100.0
+    position: Triple = (0.0, 0.0, 0.0)  # m, in base_link
+    rpy_deg: Triple = (0.0, 0.0, 0.0)  # in base_link, about fixed axes
+    errors: ImuErrors = ImuErrors()
+    stamp_offset_s: float = 0.0  # stamp = true time + offset
+    dropouts: Spells = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gnss:
+    """A receiver. Its reported covariance is that of the white and wandering errors together."""
+
+    rate_hz: float = 4.0
+    sigma: float = 0.5  # m, horizontal, white
+    markov_sigma: float = 0.0  # m, horizontal, first-order Gauss-Markov
+    markov_time_s: float = 60.0
+    vertical_factor: float = 2.0  # vertical over horizontal sigma, of position
+    fix: FixType = FixType.SINGLE
+    velocity: bool = True
+    velocity_sigma: float = 0.05  # m/s
+    velocity_latency_s: float = 0.0  # the velocity is that of this long before its stamp
+    delay_s: float = 0.0  # from stamp to arrival
+    antenna: Triple = (0.0, 0.0, 0.0)  # m, in base_link
+    outages: Spells = ()
+    outlier_share: float = 0.0  # of positions
+    outlier_size: float = 30.0  # m, in a random direction
+
+
+@dataclass(frozen=True, kw_only=True)
+class Barometer:
+    rate_hz: float = 10.0
+    sigma: float = 0.3  # m
+    offset: float = 25.0  # m, from the weather and the geoid
+    drift: float = 0.02  # m/sqrt(s), a random walk
+    temperature_offset: float = 0.0  # K above the standard atmosphere
+
+
+@dataclass(frozen=True, kw_only=True)
+class Magnetometer:
+    """A magnetometer in the IMU's frame."""
+
+    rate_hz: float = 10.0
+    sigma: float = 3e-7  # T
+    disturbances: Spells = ()
+    disturbance_size: float = 2e-5  # T, in a random direction that is fixed to the Earth
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wheels:
+    rate_hz: float = 20.0
+    sigma: float = 0.03  # m/s; wheels at rest read exactly zero
+    yaw_rate_sigma: float = 0.01  # rad/s
+    scale_error: float = 0.0  # 0.02 reads 2 % fast
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drive:
+    """One run. A sensor of None is absent. A longer run begins as the shorter one does."""
+
+    seed: int = 0
+    duration_s: float = 60.0
+    start_ns: int = 1_750_000_000_000_000_000
+    origin: Geodetic = Geodetic(40.0, -105.25, 1600.0)  # noqa: RUF009 (a tuple is immutable)
+    vehicle: Vehicle = "car"
+    speed: float = 12.0  # m/s: the most for a car or multirotor, and the steady one for a cruise
+    rest_s: float = 5.0  # standing at the start; 0 starts in motion
+    reverse: bool = False  # a car or cruise goes backwards throughout
+    heading_deg: float | None = None  # anticlockwise from east (REP 103); None is random
+    publish_mounting: bool = True
+    imu: Imu | None = Imu()
+    gnss: Gnss | None = Gnss()
+    barometer: Barometer | None = None
+    magnetometer: Magnetometer | None = None
+    wheels: Wheels | None = None
+
+    def __post_init__(self) -> None:
+        sensors = (self.imu, self.gnss, self.barometer, self.magnetometer, self.wheels)
+        requirements = {
+            "seed must not be negative": self.seed >= 0,
+            "duration_s must be above 0 and at most a day": 0 < self.duration_s <= 86_400,
+            "speed must be above 0 and at most 300 m/s": 0 < self.speed <= 300,
+            "rest_s must not be negative": self.rest_s >= 0,
+            "vehicle must be car, multirotor or cruise": self.vehicle
+            in ("car", "multirotor", "cruise"),
+            "origin must be within 88 degrees of the equator": abs(self.origin[0]) <= 88,
+            "every rate_hz must be above 0": all(s.rate_hz > 0 for s in sensors if s),
+        }
+        for requirement, met in requirements.items():
+            if not met:
+                raise InputError(f"cannot simulate this drive: {requirement}")
