@@ -6,6 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.earth import Geodetic
+from navfuse_ros.sim.turns import about, chain
 
 _EQUATORIAL_RADIUS = 6_378_137.0  # m
 _POLAR_RADIUS = 6_356_752.314245  # m
@@ -59,14 +60,24 @@ class Globe:
         return np.column_stack([latitude, longitude, height])
 
     def map_R_enu(self, places: Array) -> Rotation:
-        return self._map_R_ecef * _ecef_R_enu(places)
+        return chain(self._map_R_ecef, _ecef_R_enu(places))
 
     def gravity(self, places: Array) -> Array:
         """Return normal gravity, which includes the centrifugal part."""
-        down: Array = self.map_R_enu(places).apply([0.0, 0.0, -1.0])
-        return down * _gravity_magnitude(np.radians(places[:, 0]), places[:, 2])[:, None]
+        latitude, height = np.radians(places[:, 0]), places[:, 2]
+        # Above the ellipsoid the plumb line curves, because the level surfaces are not parallel.
+        north = (
+            (_EQUATORIAL_GRAVITY - _POLAR_GRAVITY)
+            * np.sin(2 * latitude)
+            * height
+            / _EQUATORIAL_RADIUS
+        )
+        local = np.column_stack(
+            [np.zeros_like(north), north, -_gravity_magnitude(latitude, height)]
+        )
+        in_map: Array = self.map_R_enu(places).apply(local)
+        return in_map
 
 
 def _ecef_R_enu(places: Array) -> Rotation:
-    about_z = Rotation.from_rotvec(np.outer(places[:, 1] + 90, [0, 0, 1]), degrees=True)
-    return about_z * Rotation.from_rotvec(np.outer(90 - places[:, 0], [1, 0, 0]), degrees=True)
+    return chain(about(2, np.radians(places[:, 1] + 90)), about(0, np.radians(90 - places[:, 0])))

@@ -11,6 +11,7 @@ from navfuse_ros.errors import InputError
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.sim.globe import Globe, radii_of_curvature
 from navfuse_ros.sim.spec import Triple
+from navfuse_ros.sim.turns import chain
 from navfuse_ros.sim.vehicles import Movement
 
 _INTEGRATION_STEP_S = 0.05
@@ -71,14 +72,14 @@ class Path:
             acceleration=(velocity_after - velocity_before) / (2 * h)
             + (arm_after - 2 * arm + arm_before) / h**2,
             map_R_base=map_R_base,
-            angular_velocity=(after * before.inv()).as_rotvec() / (2 * h),
+            angular_velocity=chain(after, before.inv()).as_rotvec() / (2 * h),
         )
 
     def _base(self, t: Array) -> tuple[Array, Array, Rotation]:
         places = np.array(self.globe.origin) + self._offset_at(t)
         velocity, enu_R_base = self._movement(t)
         map_R_enu = self.globe.map_R_enu(places)
-        return places, map_R_enu.apply(velocity), map_R_enu * enu_R_base
+        return places, map_R_enu.apply(velocity), chain(map_R_enu, enu_R_base)
 
 
 def _integral(t: Array, rates: Array) -> BSpline:

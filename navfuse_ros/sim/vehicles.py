@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.sim.spec import Drive
+from navfuse_ros.sim.turns import about, chain
 
 # Seconds from the start -> the velocity of base_link, and enu_R_base.
 Movement: TypeAlias = Callable[[Array], tuple[Array, Rotation]]
@@ -34,7 +35,7 @@ class _Script:
     """Values that change linearly from one moment to the next."""
 
     def __init__(self, drive: Drive, *values: float) -> None:
-        self.time_s = min(drive.rest_s, 1e6) + _BLUR_S
+        self.time_s = drive.rest_s + _BLUR_S
         self._rows = [(self.time_s, *values)]
 
     def reach(self, duration_s: float, *values: float) -> None:
@@ -58,10 +59,6 @@ def _tones(rng: np.random.Generator, low: float, high: float, rms: float) -> Cal
     rates = 2 * math.pi * rng.uniform(low, high, 3)
     amplitudes = rms * math.sqrt(2 / 3) * rng.choice([-1.0, 1.0], 3)
     return lambda x: np.sin(np.outer(x, rates)) @ amplitudes
-
-
-def _about(axis: int, angles: Array) -> Rotation:
-    return Rotation.from_rotvec(np.outer(angles, np.eye(3)[axis]))
 
 
 def _streets(drive: Drive, end_s: float, rng: np.random.Generator) -> _Script:
@@ -109,10 +106,10 @@ def _car(drive: Drive, grid: Array, start_yaw: float, rng: np.random.Generator) 
         yaw = start_yaw + yaw_at(t) - yaw_at(0.0)
         pitch = hills(distance_at(t) - distance_at(0.0)) + rolling * bumps(t)
         roll = 0.008 * speed * yaw_rate_at(t) + rolling * rocking(t)
-        enu_R_axle = _about(2, yaw) * _about(1, pitch) * _about(0, roll)
+        enu_R_axle = chain(about(2, yaw), about(1, pitch), about(0, roll))
         # The body pitches on its springs last, about the axle, so that it adds no sideslip.
-        squat = _about(1, -0.003 * speed_at(t, 1))
-        return speed[:, None] * enu_R_axle.apply([1.0, 0.0, 0.0]), enu_R_axle * squat
+        squat = about(1, -0.003 * speed_at(t, 1))
+        return speed[:, None] * enu_R_axle.apply([1.0, 0.0, 0.0]), chain(enu_R_axle, squat)
 
     return movement
 
@@ -122,7 +119,7 @@ def _cruise(drive: Drive, grid: Array, yaw: float, _: np.random.Generator) -> Mo
     script.reach(drive.speed / 2.0, drive.speed)
     speed_at = _rounded(grid, script.on(grid)[0] * (-1 if drive.reverse else 1))
     forward = [math.cos(yaw), math.sin(yaw), 0.0]
-    return lambda t: (np.outer(speed_at(t), forward), _about(2, np.full(len(t), yaw)))
+    return lambda t: (np.outer(speed_at(t), forward), about(2, np.full(len(t), yaw)))
 
 
 def _legs(drive: Drive, end_s: float, rng: np.random.Generator) -> _Script:
@@ -164,6 +161,6 @@ def _multirotor(drive: Drive, grid: Array, start_yaw: float, rng: np.random.Gene
         thrust /= np.linalg.norm(thrust, axis=1, keepdims=True)
         x, y, z = thrust.T
         tilt = Rotation.from_quat(np.column_stack([-y, x, np.zeros_like(z), 1 + z]))
-        return velocity, tilt * _about(2, start_yaw + yaw_at(t) - yaw_at(0.0))
+        return velocity, chain(tilt, about(2, start_yaw + yaw_at(t) - yaw_at(0.0)))
 
     return movement

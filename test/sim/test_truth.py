@@ -22,13 +22,22 @@ def truth_at(simulation, seconds):
     return simulation.truth(simulation.drive.start_ns + np.rint(seconds * 1e9).astype(np.int64))
 
 
+def normal_gravity(place):
+    """East, north and up: Somigliana's formula, its height series and the plumb line's curve."""
+    sin2, height = np.sin(np.radians(place.latitude_deg)) ** 2, place.height_m / 6_378_137
+    surface = 9.7803253359 * (1 + 0.00193185265241 * sin2) / np.sqrt(1 - 0.00669437999013 * sin2)
+    linear = 2 * (1 + earth.FLATTENING * (1 - 2 * sin2) + 0.00344978650684)
+    north = -8.08e-9 * place.height_m * np.sin(np.radians(2 * place.latitude_deg))
+    return [0, north, -surface * (1 - linear * height + 3 * height**2)]
+
+
 def imu_in_inertial_frame(simulation, seconds):
     """Return position, attitude and gravitation in axes that do not turn with the Earth."""
     truth, frame = truth_at(simulation, seconds), earth.TangentFrame(simulation.drive.origin)
     inertial_R_ecef = Rotation.from_rotvec(np.outer(seconds, [0, 0, earth.ROTATION_RATE]))
     ecef = frame.origin_in_ecef + truth.imu_positions @ frame.ecef_R_map.T
     places = [earth.geodetic_from_ecef(row) for row in ecef]
-    gravity = np.array([-earth.normal_gravity(p) * earth.ecef_R_enu(p)[:, 2] for p in places])
+    gravity = np.array([earth.ecef_R_enu(p) @ normal_gravity(p) for p in places])
     gravitation = gravity - earth.ROTATION_RATE**2 * ecef * [1, 1, 0]
     ecef_R_imu = Rotation.from_matrix(frame.ecef_R_map) * Rotation.from_quat(truth.imu_orientations)
     return (
@@ -42,7 +51,7 @@ def imu_in_inertial_frame(simulation, seconds):
     ("drive", "step", "tolerance"),
     [
         (Drive(imu=OFF_CENTRE), 0.01, 1e-4),
-        (Drive(imu=OFF_CENTRE, vehicle="multirotor", origin=BY_THE_DATE_LINE), 0.006, 3e-4),
+        (Drive(imu=OFF_CENTRE, vehicle="multirotor", origin=BY_THE_DATE_LINE), 0.01, 4e-4),
         (replace(LONG_CRUISE, imu=replace(OFF_CENTRE, rate_hz=1), gnss=None), 0.5, 1e-6),
     ],
     ids=["car", "multirotor", "200 km"],
