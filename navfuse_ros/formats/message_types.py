@@ -1,0 +1,45 @@
+"""The rosbags type store that fits a topic."""
+
+import re
+from functools import cache, lru_cache
+
+from rosbags.typesys import (
+    Stores,
+    TypesysError,
+    get_types_from_idl,
+    get_types_from_msg,
+    get_typestore,
+)
+from rosbags.typesys.store import Typestore
+
+from navfuse_ros.formats.topics import Topic
+
+_IDL_HEADING = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
+
+
+@cache
+def standard_types(encoding: str = "cdr") -> Typestore:
+    return get_typestore(Stores.ROS1_NOETIC if encoding == "ros1" else Stores.ROS2_JAZZY)
+
+
+def types_of(topic: Topic) -> Typestore:
+    """Return the types that the bag defines, or the standard ones where it has no usable ones."""
+    return _defined_types(topic.type_name, topic.definition) or standard_types(topic.encoding)
+
+
+@lru_cache(maxsize=1024)
+def _defined_types(type_name: str, definition: str) -> Typestore | None:
+    if not definition:
+        return None
+    # A store for each definition: one bag can hold two versions of a type.
+    store = get_typestore(Stores.EMPTY)
+    try:
+        if _IDL_HEADING.match(definition):
+            for part in _IDL_HEADING.split(definition)[1:]:
+                store.register(get_types_from_idl(re.sub(r"(?m)^#include.*$", "", part)))
+        else:
+            store.register(get_types_from_msg(definition, type_name))
+        store.get_msgdef(type_name)
+    except (TypesysError, KeyError, ValueError, SyntaxError, RecursionError):
+        return None
+    return store
