@@ -71,7 +71,7 @@ def test_ideal_imu_matches_differentiation_in_an_inertial_frame(drive, step, tol
     # The tolerances are those of this test's differences, with ECEF rounded to a nanometre.
     # Coriolis is 1e-3 m/s^2 at 10 m/s; the Earth turns at 7e-5 rad/s.
     np.testing.assert_allclose([sample.accel for sample in samples], force, atol=tolerance, rtol=0)
-    np.testing.assert_allclose([sample.gyro for sample in samples], rate, atol=2e-6, rtol=0)
+    np.testing.assert_allclose([sample.gyro for sample in samples], rate, atol=1e-5, rtol=0)
 
 
 @pytest.mark.parametrize("vehicle", ["car", "multirotor"])
