@@ -44,7 +44,9 @@ def _first_bytes(path: Path) -> bytes:
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the name.") from None
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the name and mode.") from None
+        raise InputError(
+            f"cannot read {path}: {error.strerror}. Check the name and mode."
+        ) from None
 
 
 class Lines:
@@ -80,7 +82,9 @@ class Lines:
             count += len(lines)
             yield from lines
         # The decoder holds back a final CR until it knows that no LF follows.
-        self.tail = (self.tail + (decoder.decode(b"", final=True) if decoder else "")).rstrip("\x1a")
+        self.tail = (self.tail + (decoder.decode(b"", final=True) if decoder else "")).rstrip(
+            "\x1a"
+        )
         if self.tail.endswith("\n"):
             line, self.tail = self.tail[:-1], ""
             yield line

@@ -46,7 +46,9 @@ def _check_size(text: str, source: str) -> None:
             size = sizes.get(event.anchor, 1)
             total, aliased = total + size, aliased + size
             if aliased > _MAX_ALIASED_NODES or event.anchor in dict(unfinished):
-                problem = f"aliases expand to over {_MAX_ALIASED_NODES} values. Write the values out"
+                problem = (
+                    f"aliases expand to over {_MAX_ALIASED_NODES} values. Write the values out"
+                )
         elif isinstance(event, yaml.CollectionStartEvent):
             unfinished.append((event.anchor, total))
             if len(unfinished) > MAX_DEPTH:

@@ -119,7 +119,9 @@ def in_log_order(
 
     A part is opened only when it is due. Equal times keep the order of the parts.
     """
-    waiting = sorted(((start, rank, load) for rank, (start, load) in enumerate(parts)), reverse=True)
+    waiting = sorted(
+        ((start, rank, load) for rank, (start, load) in enumerate(parts)), reverse=True
+    )
     heap: list[tuple[int, int, tuple[ChannelT, int, bytes], Iterator[tuple[ChannelT, int, bytes]]]]
     heap = []
     while heap or waiting:

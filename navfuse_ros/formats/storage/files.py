@@ -27,7 +27,9 @@ def is_bag(path: Path) -> bool:
     if path.is_dir():
         return True
     head = first_bytes(path)
-    return head.startswith(_MAGICS) or b"rosbag2_bagfile_information" in head or path.name == METADATA
+    return (
+        head.startswith(_MAGICS) or b"rosbag2_bagfile_information" in head or path.name == METADATA
+    )
 
 
 def bag_files(path: Path) -> tuple[list[Path], list[str]]:
@@ -35,7 +37,9 @@ def bag_files(path: Path) -> tuple[list[Path], list[str]]:
     if not path.is_dir() and first_bytes(path).startswith(_MAGICS):
         return [path], []
     if not is_bag(path):
-        raise InputError(f"{path} is not a bag. Name a .bag, .mcap or .db3 file, or a bag's folder.")
+        raise InputError(
+            f"{path} is not a bag. Name a .bag, .mcap or .db3 file, or a bag's folder."
+        )
     folder, metadata = (path, path / METADATA) if path.is_dir() else (path.parent, path)
     try:
         names = {file.name for file in folder.iterdir() if file.name.endswith(_SUFFIXES)}

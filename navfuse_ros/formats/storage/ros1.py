@@ -55,7 +55,9 @@ class Ros1Storage(Storage):
             if fields[b"op"] == _CONNECTION:
                 self._add_topic(fields, data)
             elif fields[b"op"] == _CHUNK_INFO:
-                chunks.append((_number(fields[b"chunk_pos"]), fields, dict(_PAIR.iter_unpack(data))))
+                chunks.append(
+                    (_number(fields[b"chunk_pos"]), fields, dict(_PAIR.iter_unpack(data)))
+                )
         expected = _number(header[b"chunk_count"]), _number(header[b"conn_count"])
         if (len(chunks), len(self.topics)) != expected:
             raise ValueError("incomplete index")

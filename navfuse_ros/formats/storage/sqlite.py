@@ -70,7 +70,9 @@ class SqliteStorage(Storage):
             for row in _rows(database, "message_definitions")
         }
         for row in _rows(database, "topics"):
-            if {"name", "type", "serialization_format"} <= row.keys() and type(row.get("id")) is int:
+            if {"name", "type", "serialization_format"} <= row.keys() and type(
+                row.get("id")
+            ) is int:
                 self.topics[row["id"]] = Topic(
                     topic_name(str(row["name"])),
                     type_name(str(row["type"])),
