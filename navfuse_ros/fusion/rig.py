@@ -19,7 +19,7 @@ class Rig:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._parents: dict[str, tuple[str, Pose]] = {}
-        self._imu_frame = ""
+        self.imu_frame = ""
         self._refresh()
 
     def add(self, mounting: Mounting) -> None:
@@ -33,8 +33,8 @@ class Rig:
 
     def name_imu(self, frame: str) -> None:
         """Say which frame the IMU reports in."""
-        if frame != self._imu_frame:
-            self._imu_frame = frame
+        if frame != self.imu_frame:
+            self.imu_frame = frame
             self._refresh()
 
     def mount(self, frame: str) -> Pose | None:
@@ -47,7 +47,7 @@ class Rig:
         base_T_frame = self.mount(frame)
         if base_T_frame is not None and self.imu_is_mounted:
             return self.imu_T_base @ base_T_frame
-        return self._between(self._imu_frame, frame)
+        return self._between(self.imu_frame, frame)
 
     def antenna_in_imu(self, frame: str) -> Array:
         if (stated := self._settings.fix.antenna) is not None:
@@ -57,7 +57,7 @@ class Rig:
 
     def _refresh(self) -> None:
         imu = self._settings.imu
-        found = self.mount(self._imu_frame)
+        found = self.mount(self.imu_frame)
         self.imu_is_mounted = not (found is None and imu.rpy_deg is None and imu.position is None)
         self.imu_is_mounted |= self._settings.topics.imu == "none"
         found = found or Pose.identity()

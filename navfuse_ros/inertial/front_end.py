@@ -62,6 +62,12 @@ class InertialFrontEnd:
         self._fresh.append(step)
         return step
 
+    def renoised(self, first_steps: Array) -> Array:
+        """Return steps made before the noise had been measured, with the noise known now."""
+        result = first_steps.copy()
+        result[:, _PSD] = np.maximum(result[:, _PSD], self.psd)
+        return result
+
     def review(self, stamp_ns: int) -> Stillness | None:
         """Measure noise and stillness four times a second. Call it after each step."""
         if stamp_ns - self._reviewed_ns < _REVIEW_NS or len(self._fresh) < 2:

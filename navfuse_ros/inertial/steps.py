@@ -65,6 +65,11 @@ class StepBuffer:
         index = min(self._index(stamp_ns), self._stop - 1)
         return int(self._ends[index]), self._steps[index]
 
+    def start_of(self, end_ns: int) -> int:
+        """Return when the step that ends at a stamp begins."""
+        index = self._index(end_ns)
+        return int(self._ends[index - 1]) if index > self._first else self.start_ns
+
     def forget_until(self, stamp_ns: int) -> None:
         """Drop the steps that end at or before a stamp."""
         first = self._index(stamp_ns + 1)

@@ -48,10 +48,11 @@ class InertialBatch:
     stamp_ns: int
     start_ns: int  # when the first step begins
     step_ends_ns: NDArray[np.int64]
-    steps: Array  # one row for each step, with the columns of `inertial.steps.Step`
+    steps: Array  # one row for each step: its 9 x 3 values (see `inertial.steps`), flattened
     stillness: tuple[Stillness, ...]
     estimate: StateEstimate  # the filter's, at `stamp_ns`
     settled: bool  # whether the filter is down to one hypothesis, so that a smoother can start
     position_in_odom: Array  # m, of `base_link` at `stamp_ns`
     orientation_in_odom: Array
     fix: FixType
+    imu_frame: str = ""  # by which the backend finds the IMU's mounting

@@ -1,0 +1,1 @@
+"""Measurement models: each residual and Jacobian, written once for filter and smoother."""

@@ -1,0 +1,1 @@
+"""The fixed-lag smoother on GTSAM's iSAM2."""

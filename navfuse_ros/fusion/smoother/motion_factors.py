@@ -1,0 +1,126 @@
+"""The factors that hold the chain of nodes together."""
+
+import gtsam
+import numpy as np
+
+from navfuse_ros.fusion.calibration import ERROR_SIZE
+from navfuse_ros.fusion.smoother.variables import Node, bias_of, error_factor, whitener
+from navfuse_ros.fusion.state import Scene, difference
+from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.geometry.rotations import cross
+from navfuse_ros.inertial.gravity import EARTH_RATE, gravity_at
+from navfuse_ros.inertial.layout import (
+    ACCEL_BIAS,
+    CALIBRATION,
+    GYRO_BIAS,
+    GYRO_BIAS_ROW,
+    MOVING_SIZE,
+    POSITION_ROW,
+)
+from navfuse_ros.inertial.steps import (
+    ACCEL_END,
+    ACCEL_PSD,
+    ACCEL_START,
+    COASTING,
+    DURATION,
+    GYRO_END,
+    GYRO_PSD,
+    GYRO_START,
+    TIMING,
+)
+from navfuse_ros.inertial.strapdown import DRIFT_DECAY, DRIFT_PSD, propagate
+
+_IDENTITY = np.eye(ERROR_SIZE)
+
+
+def carried(state: Array, steps: Array, scene: Scene, drift: Array) -> tuple[Array, Array, Array]:
+    """Return a state after steps, its Jacobian by the state before, and the noise it took on."""
+    state, sensitivity, noise = state.copy(), _IDENTITY.copy(), np.zeros((ERROR_SIZE, ERROR_SIZE))
+    propagate(state, noise, sensitivity, steps, scene.earth, drift, 0.0)
+    return state, sensitivity, noise
+
+
+def prior_factor(node: Node) -> gtsam.NonlinearFactor:
+    mean, weight = node.state.copy(), whitener(node.covariance)
+    return error_factor(
+        [node], ERROR_SIZE, lambda states: (weight @ difference(states[0], mean), [weight])
+    )
+
+
+def motion_factors(
+    before: Node, after: Node, steps: Array, scene: Scene, drift: Array
+) -> list[gtsam.NonlinearFactor]:
+    duration = (after.stamp_ns - before.stamp_ns) * 1e-9
+    # One step alone leaves GTSAM's position and velocity errors perfectly correlated.
+    inertial = len(steps) > 1 and not steps[:, TIMING, COASTING].any()
+    motion = _imu_factor if inertial else _propagation_factor
+    return [
+        motion(before, after, steps, scene, drift),
+        *_drift_factors(before, after, duration, drift),
+    ]
+
+
+def _imu_factor(
+    before: Node, after: Node, steps: Array, scene: Scene, drift: Array
+) -> gtsam.NonlinearFactor:
+    durations, earth_rate = steps[:, TIMING, DURATION], scene.earth[EARTH_RATE]
+    middle = (before.state[POSITION_ROW] + after.state[POSITION_ROW]) / 2
+    # GTSAM adds a centrifugal term about map's origin, but normal gravity has the whole of it.
+    gravity = gravity_at(scene.earth, middle) + cross(earth_rate, cross(earth_rate, middle))
+    parameters = gtsam.PreintegrationParams(gravity)
+    parameters.setOmegaCoriolis(earth_rate)
+    shares = durations / durations.sum()
+    accel_psd = shares @ steps[:, ACCEL_PSD]
+    parameters.setGyroscopeCovariance(np.diag(shares @ steps[:, GYRO_PSD]))
+    parameters.setAccelerometerCovariance(np.diag(accel_psd))
+    parameters.setIntegrationCovariance(np.diag(accel_psd * (shares @ durations**2) / 12))
+
+    # GTSAM holds the attitude of a step's start, so each force is turned on by half a step.
+    rates = (steps[:, GYRO_START] + steps[:, GYRO_END]) / 2
+    forces = (steps[:, ACCEL_START] + steps[:, ACCEL_END]) / 2
+    forces += np.cross(rates - before.state[GYRO_BIAS_ROW], forces) * durations[:, None] / 2
+    summary = gtsam.PreintegratedImuMeasurements(parameters, bias_of(before.state))
+    for force, rate, duration in zip(forces, rates, durations.tolist(), strict=True):
+        summary.integrateMeasurement(force, rate, duration)
+    return gtsam.ImuFactor(
+        before.pose, before.velocity, after.pose, after.velocity, before.bias, summary
+    )
+
+
+def _propagation_factor(
+    before: Node, after: Node, steps: Array, scene: Scene, drift: Array
+) -> gtsam.NonlinearFactor:
+    """Join two nodes by the filter's own propagation, which knows the motion model."""
+    steps = steps.copy()
+    weight = whitener(carried(before.state, steps, scene, drift)[2][:MOVING_SIZE, :MOVING_SIZE])
+
+    def evaluate(states: list[Array]) -> tuple[Array, list[Array]]:
+        predicted, sensitivity, _ = carried(states[0], steps, scene, drift)
+        error = weight @ difference(states[1], predicted)[:MOVING_SIZE]
+        return error, [-weight @ sensitivity[:MOVING_SIZE], weight @ _IDENTITY[:MOVING_SIZE]]
+
+    return error_factor([before, after], MOVING_SIZE, evaluate)
+
+
+def _drift_factors(
+    before: Node, after: Node, duration: float, drift: Array
+) -> list[gtsam.NonlinearFactor]:
+    sigmas = np.sqrt(drift[DRIFT_PSD] * duration)
+    walk = gtsam.noiseModel.Diagonal.Sigmas(np.append(sigmas[ACCEL_BIAS], sigmas[GYRO_BIAS]), False)
+    biases = gtsam.BetweenFactorConstantBias(
+        before.bias, after.bias, gtsam.imuBias.ConstantBias(), walk
+    )
+    weights = 1 / sigmas[CALIBRATION]
+    decay, zero = np.exp(-drift[DRIFT_DECAY, CALIBRATION] * duration), np.zeros(len(weights))
+    linear = gtsam.JacobianFactor(
+        before.calibration,
+        np.diag(-decay * weights),
+        after.calibration,
+        np.diag(weights),
+        zero,
+        gtsam.noiseModel.Unit.Create(len(weights)),
+    )
+    about = gtsam.Values()
+    about.insert(before.calibration, zero)
+    about.insert(after.calibration, zero)
+    return [biases, gtsam.LinearContainerFactor(linear, about)]

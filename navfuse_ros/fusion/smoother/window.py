@@ -1,0 +1,134 @@
+"""The window of nodes, solved by iSAM2 over a fixed lag."""
+
+import bisect
+from dataclasses import dataclass, field
+
+import gtsam
+import numpy as np
+
+from navfuse_ros.fusion.calibration import ERROR_SIZE
+from navfuse_ros.fusion.smoother import variables
+from navfuse_ros.fusion.smoother.motion_factors import motion_factors, prior_factor
+from navfuse_ros.fusion.smoother.variables import Node
+from navfuse_ros.fusion.state import NO_SENSITIVITY, Scene, difference
+from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.inertial.layout import ATTITUDE, CORE_SIZE, VELOCITY
+from navfuse_ros.inertial.steps import StepBuffer
+from navfuse_ros.inertial.strapdown import propagate
+
+_ANGLE_STEP = 0.01  # rad: a variable is relinearised once it has moved this far
+_LINEAR_STEP = 0.3  # m or m/s
+_EXTRA_ITERATIONS = 2
+
+
+class SolverError(RuntimeError):
+    """The graph gave no usable solution."""
+
+
+@dataclass
+class Additions:
+    """What one update adds to the graph."""
+
+    factors: gtsam.NonlinearFactorGraph = field(default_factory=gtsam.NonlinearFactorGraph)
+    values: gtsam.Values = field(default_factory=gtsam.Values)
+    # When each variable was last of use. It is marginalised one lag later, so a landmark or an
+    # ambiguity lives for as long as its source renews it here.
+    stamps_ns: dict[int, int] = field(default_factory=dict)
+
+
+class Window:
+    def __init__(
+        self, first: Node, steps: StepBuffer, scene: Scene, drift: Array, lag_ns: int
+    ) -> None:
+        self.nodes = [first]
+        self.steps, self.scene, self.drift = steps, scene, drift
+        self._lag_ns, self._start_ns = lag_ns, first.stamp_ns
+        self._solved = first.index - 1
+        self.solver = gtsam.IncrementalFixedLagSmoother(lag_ns * 1e-9, _solver_parameters())
+
+    def predict(self, node: Node, stamp_ns: int) -> tuple[Array, Array]:
+        """Return the state and covariance at a later instant, by the motion since a node alone."""
+        state, covariance = self.state(node).copy(), node.covariance.copy()
+        steps = self.steps.between(node.stamp_ns, stamp_ns)
+        propagate(state, covariance, NO_SENSITIVITY, steps, self.scene.earth, self.drift, 0.0)
+        return state, covariance
+
+    def state(self, node: Node) -> Array:
+        """Return the present estimate of a node."""
+        return node.state if node.index >= self._solved else self._read(node)
+
+    def node_before(self, stamp_ns: int) -> Node | None:
+        """Return the last node before a stamp, or None if the window begins later."""
+        index = bisect.bisect_left(self.nodes, stamp_ns, key=lambda node: node.stamp_ns)
+        return self.nodes[index - 1] if index else None
+
+    def node_near(self, stamp_ns: int) -> Node:
+        return min(self.nodes, key=lambda node: abs(node.stamp_ns - stamp_ns))
+
+    def extend(self, stamp_ns: int) -> Additions:
+        """Append a node at the end of a step. Return its factors, for sources to add to."""
+        before, additions = self.nodes[-1], Additions()
+        after = Node(before.index + 1, stamp_ns, *self.predict(before, stamp_ns))
+        self.nodes.append(after)
+        fresh = [after]
+        if before.index > self._solved:
+            additions.factors.add(prior_factor(before))
+            fresh.append(before)
+        for node in fresh:
+            variables.insert(additions.values, node, node.state)
+            additions.stamps_ns |= dict.fromkeys(node.keys, node.stamp_ns)
+        steps = self.steps.between(before.stamp_ns, stamp_ns)
+        for factor in motion_factors(before, after, steps, self.scene, self.drift):
+            additions.factors.add(factor)
+        return additions
+
+    def solve(self, additions: Additions) -> None:
+        """Update the graph, and store the newest node's state and covariance in it."""
+        newest = self.nodes[-1]
+        seconds = {key: (ns - self._start_ns) * 1e-9 for key, ns in additions.stamps_ns.items()}
+        self.solver.update(additions.factors, additions.values, seconds)
+        previous, state = newest.state, self._read(newest)
+        for _ in range(_EXTRA_ITERATIONS):
+            moved = np.abs(difference(state, previous))
+            if moved[ATTITUDE].max() < _ANGLE_STEP and moved[VELOCITY].max() < _LINEAR_STEP:
+                break
+            self.solver.update()
+            previous, state = state, self._read(newest)
+
+        tangent = self.solver.getISAM2().jointMarginalCovariance(newest.keys).fullMatrix()
+        to_error = variables.error_from_tangent(state)
+        covariance = to_error @ tangent @ to_error.T
+        if not np.isfinite(state.sum() + covariance.sum()) or np.diag(covariance).min() <= 0:
+            raise SolverError("the solution is not finite")
+        newest.state, newest.covariance = state, (covariance + covariance.T) / 2
+        self._solved = newest.index
+        alive = self.solver.timestamps()
+        self.nodes = [node for node in self.nodes if node.pose in alive]
+        self.steps.forget_until(self.nodes[0].stamp_ns)
+
+    def _read(self, node: Node) -> Array:
+        solver = self.solver
+        return variables.assemble(
+            solver.calculateEstimatePose3(node.pose),
+            solver.calculateEstimateVector(node.velocity),
+            solver.calculateEstimateConstantBias(node.bias),
+            solver.calculateEstimateVector(node.calibration),
+        )
+
+
+def _solver_parameters() -> gtsam.ISAM2Params:
+    parameters = gtsam.ISAM2Params()
+    # Cholesky squares the condition number, which steady calibrations already make large.
+    parameters.setFactorization("QR")
+    parameters.findUnusedFactorSlots = True  # Or else the factor list grows without bound.
+    parameters.relinearizeSkip = 1
+    thresholds = gtsam.ISAM2ThresholdMap()
+    for symbol, steps in (
+        (variables.POSE_SYMBOL, [_ANGLE_STEP] * 3 + [_LINEAR_STEP] * 3),
+        (variables.VELOCITY_SYMBOL, [_LINEAR_STEP] * 3),
+        (variables.BIAS_SYMBOL, [_LINEAR_STEP] * 3 + [_ANGLE_STEP] * 3),
+        (variables.CALIBRATION_SYMBOL, [0.05] * (ERROR_SIZE - CORE_SIZE)),
+    ):
+        thresholds.insert((symbol, np.array(steps)))
+    parameters.setRelinearizeThreshold(thresholds)
+    return parameters
