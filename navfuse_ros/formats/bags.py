@@ -11,7 +11,7 @@ from typing import Any
 from rosbags.serde import SerdeError
 
 from navfuse_ros.errors import InputError
-from navfuse_ros.formats.message_types import types_of
+from navfuse_ros.formats.message_types import converting_types_of, types_of
 from navfuse_ros.formats.spans import Span
 from navfuse_ros.formats.storage.blocks import DAMAGE, Storage, in_log_order
 from navfuse_ros.formats.storage.compression import ZSTD_MAGIC, decompressed
@@ -36,17 +36,16 @@ class Bag:
         self.path = path
         files, self._warnings = bag_files(path)
         self._storages: dict[Storage, Span] = {}
-        described: list[Storage] = []
+        self._files: list[Storage] = []  # also those with no messages
         for file in files:
             storage = open_storage(file)
             if storage is None:
                 self._warnings.append(f"{file} was cut off before its first message.")
                 continue
-            described.append(storage)
+            self._files.append(storage)
             if span := storage.span():
                 self._storages[storage] = Span(*span)
-        self._files = described
-        self._topics = _joined_topics(described)
+        self._topics = _joined_topics(self._files)
         self.topics: list[Topic] = [self._topics[key] for key in sorted(self._topics)]
         if not any(topic.count for topic in self.topics):
             causes = " ".join(self.warnings)
@@ -103,7 +102,7 @@ class Bag:
         if topic.encoding != "ros1":
             raise self._unreadable(topic)
         try:
-            return bytes(types_of(topic).ros1_to_cdr(raw, topic.type_name))
+            return bytes(converting_types_of(topic).ros1_to_cdr(raw, topic.type_name))
         except _UNDECODABLE as error:
             raise self._unreadable(topic) from error
 

@@ -14,6 +14,7 @@ from rosbags.typesys.store import Typestore
 
 from navfuse_ros.formats.topics import Topic
 
+_HEADER = "std_msgs/msg/Header"
 _IDL_HEADING = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
 
 
@@ -25,6 +26,18 @@ def standard_types(encoding: str = "cdr") -> Typestore:
 def types_of(topic: Topic) -> Typestore:
     """Return the types that the bag defines, or the standard ones where it has no usable ones."""
     return _defined_types(topic.type_name, topic.definition) or standard_types(topic.encoding)
+
+
+def converting_types_of(topic: Topic) -> Typestore:
+    """Return a ROS 1 topic's types as `ros1_to_cdr` needs them: with ROS 2's header."""
+    return _with_ros2_header(types_of(topic))
+
+
+@lru_cache(maxsize=1024)
+def _with_ros2_header(types: Typestore) -> Typestore:
+    store = get_typestore(Stores.EMPTY)
+    store.register({**types.fielddefs, _HEADER: standard_types().fielddefs[_HEADER]})
+    return store
 
 
 @lru_cache(maxsize=1024)

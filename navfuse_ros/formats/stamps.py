@@ -28,7 +28,7 @@ _UNITS = {
 _UNIT = f"(?P<unit>{'|'.join(_UNITS.values())})?"
 _HEADER = "(field|msg|imu)?"
 _STAMP = f"{_HEADER}(header)?stamp"
-_TIME = f"(unix|utc|epoch|ros|imu)?(t|ts|time|timestamp|datetime)(utc|unix)?{_UNIT}"
+_TIME = f"(unix|utc|epoch|ros|imu)?(ts|t|time|timestamp|datetime)(utc|unix)?{_UNIT}"
 
 
 class Clock(NamedTuple):

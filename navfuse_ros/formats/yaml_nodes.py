@@ -59,7 +59,7 @@ def _check_size(text: str, source: str) -> None:
             sizes[anchor] = total - before
         else:
             total += 1
-        if problem:
+        if problem and event.start_mark:
             raise InputError(f"{source}, line {event.start_mark.line + 1}: {problem}.")
 
 

@@ -107,7 +107,7 @@ class McapStorage(Storage):
             self._schemas[key] = type_name(name), definition
         elif opcode == _CHANNEL and key not in self.topics:
             kind, definition = self._schemas[int.from_bytes(body[2:4], "little")]
-            name, offset = _sized(body, 4)
+            topic, offset = _sized(body, 4)
             encoding, offset = _sized(body, offset)
             texts = _strings(_sized(body, offset)[0])
             metadata = dict(zip(texts[::2], texts[1::2], strict=True))
@@ -115,7 +115,7 @@ class McapStorage(Storage):
             if metadata.get("latching") in ("1", "true"):
                 qos = (Qos(transient_local=True, depth=1),)
             self.topics[key] = Topic(
-                topic_name(name.decode()), kind, 0, qos, encoding.decode(), definition
+                topic_name(topic.decode()), kind, 0, qos, encoding.decode(), definition
             )
 
 

@@ -25,13 +25,13 @@ class SqliteStorage(Storage):
         self._span: tuple[int, int] | None = None
         with path.open("rb") as file:
             self._pages = Pages(file.read(100))
-            self.cut = self._pages.count * self._pages.size > self.size
+            self.cut = self._pages.count * self._pages.size != self.size
             with closing(self._connect()) as database:
                 self._read_topics(database)
                 try:
                     if not self.cut:
                         self._count(database)
-                except (sqlite3.DatabaseError, TypeError):
+                except (sqlite3.DatabaseError, UnicodeDecodeError):
                     self.cut = True
             if self.cut:
                 self._salvage(file)
@@ -48,9 +48,13 @@ class SqliteStorage(Storage):
             )
             with suppress(sqlite3.DatabaseError), closing(self._connect()) as database:
                 for entry in database.execute(query):
+                    if tuple(map(type, entry)) != (int, int, bytes) or entry[0] not in channels:
+                        raise sqlite3.DatabaseError("a damaged row")
                     yield entry
                     given += 1
-                return
+                # A damaged index can hide rows and raise nothing.
+                if given == sum(self.counts[channel] for channel in channels):
+                    return
             with self.path.open("rb") as file:
                 self._salvage(file)
         yield from islice(super().messages(channels), given, None)
@@ -90,6 +94,8 @@ class SqliteStorage(Storage):
             "SELECT topic_id, count(*), min(timestamp), max(timestamp) FROM messages "
             "GROUP BY topic_id"
         ).fetchall()
+        if any(type(value) is not int for row in rows for value in row):
+            raise sqlite3.DatabaseError("a damaged row")
         self.counts = Counter({channel: count for channel, count, _, _ in rows})
         if rows:
             self._span = min(row[2] for row in rows), max(row[3] for row in rows)
