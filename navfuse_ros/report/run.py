@@ -1,0 +1,32 @@
+"""What a report says about a run, besides its trajectory."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from navfuse_ros.records.navigation import Health
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The cost of one component's calls."""
+
+    calls: int
+    mean_s: float
+    p99_s: float
+    max_s: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunInfo:
+    title: str
+    inputs: Sequence[str] = ()
+    sensors: Mapping[str, object] = field(default_factory=dict)  # kind -> where it came from
+    settings: Mapping[str, object] = field(default_factory=dict)  # those changed, by dotted name
+    estimator: str = ""
+    simulated: bool = False
+    warnings: Sequence[str] = ()
+    health: Mapping[str, Sequence[Health]] = field(default_factory=dict)  # by node, at the end
+    denied: Sequence[tuple[int, int]] = ()  # (start_ns, end_ns) of each spell without GNSS
+    wall_s: float = 0.0
+    timing: Mapping[str, Timing] = field(default_factory=dict)  # by component
+    peak_memory_mb: float = 0.0
