@@ -21,3 +21,4 @@ StateEstimate estimate           # the filter's, at the stamp
 bool settled                     # whether the filter is down to one hypothesis
 geometry_msgs/Pose pose_in_odom  # of base_link, at the stamp
 FixType fix
+string imu_frame                 # the frame_id of the IMU samples

@@ -1,0 +1,6 @@
+# The estimator on a recording, in simulated time, with each sensor's topic chosen by its type.
+# Read by `navfuse up bag` and launch/bag.launch.py.
+format: 1
+source: bag
+nodes: [imu, backend]  # those that the chosen estimator does not use are left out
+rviz: navfuse.rviz

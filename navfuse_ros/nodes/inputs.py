@@ -1,0 +1,57 @@
+"""Subscriptions that turn messages into the records of the types asked for."""
+
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any
+
+from rclpy.node import Node
+
+from navfuse_ros.formats.messages import TF_TYPE, records_from_message
+from navfuse_ros.nodes.qos_watch import QosWatch
+from navfuse_ros.nodes.sensor_input import SensorInput
+from navfuse_ros.nodes.topics import ROUTES, SENSORS, TF_STATIC
+from navfuse_ros.records.component import Record
+from navfuse_ros.records.sensors import Mounting
+from navfuse_ros.settings.graph import NONE, TopicSettings
+
+
+class Inputs:
+    def __init__(
+        self,
+        node: Node,
+        record_types: Collection[type],
+        topics: TopicSettings,
+        watch: QosWatch,
+        deliver: Callable[[Any], None],
+    ) -> None:
+        self._node, self._deliver = node, deliver
+        self.sensors = [
+            SensorInput(node, sensor, getattr(topics, sensor), deliver)
+            for record_type, sensor in SENSORS.items()
+            if record_type in record_types and getattr(topics, sensor) != NONE
+        ]
+        if Mounting in record_types:
+            watch.subscribe(TF_STATIC, self._receive_mountings)
+        for record_type in record_types:
+            for route in ROUTES.get(record_type, ()):
+                if route.read:
+                    watch.subscribe(route.channel, partial(self._receive, route.read))
+
+    def discover(self) -> None:
+        """Look for publishers that a subscription depends on. Call several times a second."""
+        for sensor in self.sensors:
+            sensor.discover()
+
+    def _receive_mountings(self, message: Any) -> None:
+        for mounting in records_from_message(TF_TYPE, message):
+            self._deliver(mounting)
+
+    def _receive(self, read: Callable[[Any], Record], message: Any) -> None:
+        try:
+            record = read(message)
+        except ValueError as error:
+            self._node.get_logger().warning(
+                f"dropped a malformed {type(message).__name__}: {error}", throttle_duration_sec=10
+            )
+        else:
+            self._deliver(record)

@@ -1,0 +1,102 @@
+"""A profile as a launch description. Importable only where launch_ros is installed."""
+
+from functools import partial
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.events.process import ProcessExited
+from launch_ros.actions import Node
+from launch_ros.substitutions import ExecutableInPackage
+
+from launch import Action, LaunchContext, LaunchDescription
+from navfuse_ros.errors import InputError
+from navfuse_ros.nodes.plan import Plan, make_plan
+from navfuse_ros.nodes.profiles import Profile, load_profile
+
+_PACKAGE = "navfuse_ros"
+_BAD_INPUT = 2
+_SWITCH = ["true", "false"]
+
+
+def launch_description(profile_name: str) -> LaunchDescription:
+    profile = load_profile(profile_name)
+    argument = DeclareLaunchArgument
+    arguments = [
+        argument("config", default_value="", description="A YAML file of settings"),
+        argument("namespace", default_value="", description="Of the nodes; prefixes the frames"),
+        argument("estimator", default_value="", description="smoother or filter; else as config"),
+        argument("rviz", default_value="false", choices=_SWITCH, description="Start RViz 2"),
+    ]
+    if profile.plays_bag:
+        arguments += [
+            argument("bag", description="The recording to play"),
+            argument("rate", default_value="1", description="Multiplies the recorded pace"),
+            argument("loop", default_value="false", choices=_SWITCH, description="Play for ever"),
+        ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=partial(_actions, profile))])
+
+
+def _actions(profile: Profile, context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    plan = _plan(profile, given)
+    parameters = {
+        name: list(v) if isinstance(v, tuple) else v for name, v in plan.parameters.items()
+    }
+    actions = [
+        Node(
+            package=_PACKAGE,
+            executable=node,
+            name=node,
+            namespace=plan.namespace,
+            parameters=[parameters],
+            output="screen",
+            respawn=True,
+            respawn_delay=0.5,
+            on_exit=_stop_on_bad_input,
+        )
+        for node in plan.nodes
+    ]
+    if given["rviz"] == "true":
+        actions.append(
+            Node(
+                package="rviz2",
+                executable="rviz2",
+                namespace=plan.namespace,
+                arguments=["-d", str(profile.rviz), "-f", plan.settings.frames.map_id],
+                parameters=[{"use_sim_time": profile.plays_bag}],
+            )
+        )
+    if plan.play_arguments:
+        actions.append(_player(plan, stay=given["rviz"] == "true"))
+    return actions
+
+
+def _plan(profile: Profile, given: dict[str, str]) -> Plan:
+    bag = given["bag"] if profile.plays_bag else ""
+    try:
+        rate = float(given["rate"]) if bag else 1.0
+    except ValueError:
+        raise InputError(f"rate is {given['rate']!r}, but it must be a number.") from None
+    return make_plan(
+        profile,
+        config=Path(given["config"]).expanduser() if given["config"] else None,
+        overrides=[f"estimator={given['estimator']}"] if given["estimator"] else [],
+        namespace=given["namespace"],
+        bags=[Path(bag).expanduser()] if bag else [],
+        rate=rate,
+        loop=bool(bag) and given["loop"] == "true",
+    )
+
+
+def _player(plan: Plan, *, stay: bool) -> Action:
+    # Not a Node action, which would append --ros-args to a command that has its own options.
+    return ExecuteProcess(
+        cmd=[ExecutableInPackage("navfuse", _PACKAGE), *plan.play_arguments],
+        name="play",
+        output="screen",
+        on_exit=None if stay else Shutdown(reason="the recording has ended"),
+    )
+
+
+def _stop_on_bad_input(event: ProcessExited, _context: LaunchContext) -> list[Action]:
+    return [Shutdown(reason="a node refused its input")] if event.returncode == _BAD_INPUT else []

@@ -1,0 +1,43 @@
+"""The entry point of every node's process."""
+
+import os
+import signal
+import sys
+
+from navfuse_ros.errors import InputError
+
+
+def main(name: str) -> int:
+    """Run the node of this name with the command line's ROS arguments; return the exit status."""
+    # Threaded BLAS slows small solves on a busy machine. It reads these when numpy is imported.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ[variable] = "1"
+    # Outside the runtime there is nothing to tidy, and an exception in an import is a traceback.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: os._exit(0))
+    try:
+        _run(name)
+    except InputError as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _run(name: str) -> None:
+    from navfuse_ros.fusion import wiring
+    from navfuse_ros.nodes.parameters import declare_settings
+    from navfuse_ros.nodes.runtime import ros_runtime
+    from navfuse_ros.nodes.shell import Shell
+
+    # The first start compiles for long, and stays interruptible only outside the runtime.
+    wiring.warm_up()
+    with ros_runtime(name, sys.argv) as runtime:
+        settings = declare_settings(runtime.node)
+        components = wiring.components(settings)
+        if name not in components:
+            raise InputError(
+                f"estimator {settings.estimator} has no {name} node; it runs "
+                f"{' and '.join(components)}. Change `estimator`, or do not start this node."
+            )
+        Shell(runtime, settings, components[name])
+        runtime.spin()

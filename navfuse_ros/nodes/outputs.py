@@ -1,0 +1,87 @@
+"""The estimator's results as messages."""
+
+import numpy as np
+from geometry_msgs.msg import TransformStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import NavSatFix
+from tf2_msgs.msg import TFMessage
+
+from navfuse_ros import msg
+from navfuse_ros.formats.messages import message_from_record
+from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.nodes import fields
+from navfuse_ros.nodes.message_classes import make
+from navfuse_ros.records.navigation import Localization, LocalOdometry, Motion, Solution
+from navfuse_ros.records.sensors import PositionFix
+from navfuse_ros.settings.graph import FrameSettings
+
+
+def local_odometry(record: LocalOdometry, frames: FrameSettings) -> Odometry:
+    return _odometry(record.stamp_ns, frames.odom_id, frames.base_id, record.motion)
+
+
+def global_odometry(record: Solution, frames: FrameSettings) -> Odometry:
+    return _odometry(record.stamp_ns, frames.map_id, frames.base_id, record.motion)
+
+
+def odom_to_base(record: LocalOdometry, frames: FrameSettings) -> TFMessage:
+    pose = record.motion.position, record.motion.orientation
+    return _transform(record.stamp_ns, frames.odom_id, frames.base_id, *pose)
+
+
+def map_to_odom(record: Localization, frames: FrameSettings) -> TFMessage:
+    pose = record.odom_position, record.odom_orientation
+    return _transform(record.stamp_ns, frames.map_id, frames.odom_id, *pose)
+
+
+def filtered_fix(record: Localization, frames: FrameSettings) -> NavSatFix | None:
+    """Return where `base_link` is on the Earth, or None while that is unknown."""
+    solution = record.solution
+    if solution.place is None:
+        return None
+    fix = PositionFix(
+        solution.stamp_ns, solution.place, record.place_covariance, solution.fix, frames.base_id
+    )
+    return message_from_record(fix, make)[2]
+
+
+def status(record: Localization, frames: FrameSettings) -> msg.EstimatorStatus:
+    solution = record.solution
+    message = msg.EstimatorStatus(
+        header=fields.header(record.stamp_ns, frames.map_id),
+        source=record.source,
+        fix=fields.fix_type(solution.fix),
+        heading_known=bool(record.heading_known),
+        origin=fields.optional_place(record.origin),
+        quantities=[
+            msg.Quantity(name=q.name, unit=q.unit, value=q.value.tolist(), sigma=q.sigma.tolist())
+            for q in record.quantities
+        ],
+    )
+    message.pose.header = fields.header(solution.stamp_ns, frames.map_id)
+    fields.set_pose(message.pose.pose, solution.motion.position, solution.motion.orientation)
+    return message
+
+
+def _odometry(stamp_ns: int, parent: str, child: str, motion: Motion) -> Odometry:
+    message = Odometry()
+    fields.set_stamp(message.header.stamp, stamp_ns)
+    message.header.frame_id, message.child_frame_id = parent, child
+    pose, twist = message.pose, message.twist
+    fields.set_pose(pose.pose, motion.position, motion.orientation)
+    fields.set_xyz(twist.twist.linear, motion.velocity)
+    fields.set_xyz(twist.twist.angular, motion.angular_velocity)
+    pose.covariance = np.ravel(motion.pose_covariance)
+    twist.covariance = np.ravel(motion.twist_covariance)
+    return message
+
+
+def _transform(
+    stamp_ns: int, parent: str, child: str, position: Array, orientation: Array
+) -> TFMessage:
+    stamped = TransformStamped()
+    fields.set_stamp(stamped.header.stamp, stamp_ns)
+    stamped.header.frame_id, stamped.child_frame_id = parent, child
+    fields.set_xyz(stamped.transform.translation, position)
+    fields.set_xyzw(stamped.transform.rotation, orientation)
+    return TFMessage(transforms=[stamped])

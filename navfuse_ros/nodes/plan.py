@@ -1,0 +1,88 @@
+"""What to start for a profile: shared by `navfuse up` and the launch files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from navfuse_ros.errors import InputError
+from navfuse_ros.formats.config import load_settings
+from navfuse_ros.formats.recording import Recording
+from navfuse_ros.fusion import wiring
+from navfuse_ros.nodes.player import check_rate
+from navfuse_ros.nodes.playlist import recorded_topics, standard_topics
+from navfuse_ros.nodes.profiles import Profile
+from navfuse_ros.nodes.runtime import absolute_namespace
+from navfuse_ros.nodes.topics import DIAGNOSTICS, PUBLISHED, SENSORS
+from navfuse_ros.settings.declaration import Value, changed, walk
+from navfuse_ros.settings.graph import NONE
+from navfuse_ros.settings.tree import Settings
+
+
+@dataclass(frozen=True)
+class Plan:
+    profile: Profile
+    settings: Settings
+    namespace: str  # with a leading slash
+    nodes: tuple[str, ...]
+    play_arguments: list[str]  # of `navfuse`; empty when nothing is played
+
+    @property
+    def parameters(self) -> dict[str, Value]:
+        """The overrides of every node."""
+        changes = {name: v for name, declared, v in walk(self.settings) if v != declared.default}
+        return changes | {"use_sim_time": self.profile.plays_bag}
+
+
+def make_plan(
+    profile: Profile,
+    *,
+    config: Path | None,
+    overrides: Sequence[str],
+    namespace: str,
+    bags: Sequence[Path],
+    rate: float = 1.0,
+    loop: bool = False,
+) -> Plan:
+    if profile.plays_bag != bool(bags):
+        raise InputError(
+            f"profile {profile.name} plays a recording. Name one with --bag, or bag:= in a launch."
+            if profile.plays_bag
+            else f"profile {profile.name} reads live sensors. To play a recording, use profile bag."
+        )
+    check_rate(rate)
+    namespace = absolute_namespace(namespace)
+    settings = load_settings(config, overrides)
+    prefix_given = any(text.lstrip().startswith("frames.prefix") for text in overrides)
+    if namespace != "/" and not (settings.frames.prefix or prefix_given):
+        # /tf is shared by all namespaces, so two vehicles would otherwise share their frames.
+        settings = changed(settings, {"frames.prefix": namespace[1:] + "/"})
+    nodes = _nodes(profile, settings)
+    if not bags:
+        return Plan(profile, settings, namespace, nodes, [])
+
+    stem = namespace.rstrip("/")
+    arguments = ["play", *(str(bag.absolute()) for bag in bags), f"--rate={rate}"]
+    arguments += ["--loop"] if loop else []
+    arguments += [f"--wait-for={stem}/{node}" for node in nodes]
+    arguments += [f"--config={config.absolute()}"] if config else []
+    arguments += [f"--set={override}" for override in overrides]
+    # What the nodes publish must not also come from the recording.
+    published = [t if t.startswith("/") else f"{stem}/{t}" for t in (*PUBLISHED, DIAGNOSTICS.topic)]
+    arguments += [f"--exclude={topic}" for topic in published]
+    recording = Recording(bags, settings)
+    played = recorded_topics(bags, recording, published)
+    if played is None:
+        played = standard_topics(recording)
+        arguments.append("--sensors-only")
+    topics = {f"topics.{sensor}": played.get(sensor, NONE) for sensor in SENSORS.values()}
+    return Plan(profile, changed(settings, topics), namespace, nodes, arguments)
+
+
+def _nodes(profile: Profile, settings: Settings) -> tuple[str, ...]:
+    nodes = tuple(node for node in profile.nodes if node in wiring.components(settings))
+    if not nodes:
+        raise InputError(
+            f"profile {profile.name} has no node that estimator {settings.estimator} runs. "
+            "Add imu to its nodes."
+        )
+    return nodes

@@ -1,0 +1,70 @@
+"""Profiles: which nodes run, and where their data comes from."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from navfuse_ros.errors import InputError
+from navfuse_ros.formats.yaml_nodes import compose_file
+
+FORMAT = 1
+NODES = ("imu", "backend")
+_SOURCES = ("sensors", "bag")
+_KEYS = ("format", "source", "nodes", "rviz")
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str
+    plays_bag: bool
+    nodes: tuple[str, ...]
+    rviz: Path
+
+
+def share_folder() -> Path:
+    """Return the folder that holds config/, launch/ and rviz/: the checkout, or the installed one.
+
+    The ament index would need AMENT_PREFIX_PATH, which a virtual environment does not set.
+    """
+    package = Path(__file__).parents[1]
+    candidates = (package.parent, *(prefix / "share" / package.name for prefix in package.parents))
+    for folder in candidates:
+        if (folder / "package.xml").is_file() and (folder / "config").is_dir():
+            return folder
+    raise InputError(f"no share/{package.name} is installed beside {package}. Reinstall navfuse.")
+
+
+def load_profile(name: str) -> Profile:
+    """Read a profile that comes with navfuse, or the file of this name."""
+    built_in = {file.stem: file for file in (share_folder() / "config").glob("*.yaml")}
+    path = built_in.get(name, Path(name))
+    if not path.is_file():
+        raise InputError(
+            f"there is no profile {name!r}. Use {' or '.join(sorted(built_in))}, or name a file."
+        )
+    root = compose_file(path)
+    pairs = root.value if isinstance(root, yaml.MappingNode) else []
+    entries = {str(key.value): value for key, value in pairs}
+    if "format" in entries and entries["format"].value != str(FORMAT):
+        raise InputError(f"{path}: this navfuse reads only `format: {FORMAT}`. Upgrade navfuse.")
+    if sorted(entries) != sorted(_KEYS):
+        raise InputError(
+            f"{path} is not a profile, which has exactly the keys {', '.join(_KEYS)}. "
+            "Give a file of settings with --config."
+        )
+    source, nodes, rviz = (entries[key].value for key in _KEYS[1:])
+    if source not in _SOURCES:
+        raise InputError(f"{path}: source must be {' or '.join(_SOURCES)}.")
+    if not isinstance(entries["nodes"], yaml.SequenceNode) or not isinstance(rviz, str):
+        raise InputError(f"{path}: nodes must be a list, such as [imu], and rviz a file's name.")
+    names = tuple(dict.fromkeys(str(node.value) for node in nodes))
+    if unknown := [name for name in names if name not in NODES]:
+        raise InputError(f"{path}: there is no node {unknown[0]!r}. Use {' or '.join(NODES)}.")
+    own_layout = path.parent / rviz
+    return Profile(
+        name,
+        plays_bag=source == "bag",
+        nodes=names,
+        rviz=own_layout if own_layout.is_file() else share_folder() / "rviz" / rviz,
+    )
