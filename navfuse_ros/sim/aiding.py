@@ -14,8 +14,8 @@ from navfuse_ros.records.sensors import (
     VelocityFix,
     WheelOdometry,
 )
+from navfuse_ros.sim.course import Course
 from navfuse_ros.sim.imu import base_R_imu
-from navfuse_ros.sim.path import Path
 from navfuse_ros.sim.sampling import (
     ANTENNA_FRAME,
     BASE_FRAME,
@@ -39,7 +39,7 @@ _YEAR_NS = 365.2425 * 86_400e9
 _MAGNETIC_MODEL_YEARS = (2010.0, 2029.99)
 
 
-def gnss_arrivals(drive: Drive, gnss: Gnss, path: Path) -> Arrivals:
+def gnss_arrivals(drive: Drive, gnss: Gnss, course: Course) -> Arrivals:
     stamps_ns, t = sample_times(drive, gnss.rate_hz)
     white, wander, velocity_noise = (
         generator(drive, "gnss").normal(size=(len(t), 3, 3)).swapaxes(0, 1)
@@ -54,11 +54,11 @@ def gnss_arrivals(drive: Drive, gnss: Gnss, path: Path) -> Arrivals:
     velocity_covariance = gnss.velocity_sigma**2 * np.eye(3)
     delay_ns = round(gnss.delay_s * 1e9)
     for block in blocks(t, gnss.outages):
-        antenna = path.at(t[block], gnss.antenna)
-        map_R_enu = path.globe.map_R_enu(antenna.places)
-        places = path.globe.places(antenna.position + map_R_enu.apply(errors[block]))
+        antenna = course.at(t[block], gnss.antenna)
+        map_R_enu = course.globe.map_R_enu(antenna.places)
+        places = course.globe.places(antenna.position + map_R_enu.apply(errors[block]))
         if gnss.velocity_latency_s:
-            antenna = path.at(t[block] - gnss.velocity_latency_s, gnss.antenna)
+            antenna = course.at(t[block] - gnss.velocity_latency_s, gnss.antenna)
         velocities = map_R_enu.inv().apply(antenna.velocity)
         velocities += gnss.velocity_sigma * velocity_noise[block]
         for stamp_ns, place, velocity in zip(
@@ -70,56 +70,56 @@ def gnss_arrivals(drive: Drive, gnss: Gnss, path: Path) -> Arrivals:
                 yield stamp_ns + delay_ns, VelocityFix(stamp_ns, velocity, velocity_covariance)
 
 
-def barometer_arrivals(drive: Drive, barometer: Barometer, path: Path) -> Arrivals:
+def barometer_arrivals(drive: Drive, barometer: Barometer, course: Course) -> Arrivals:
     stamps_ns, t = sample_times(drive, barometer.rate_hz)
     white, steps = generator(drive, "barometer").normal(size=(len(t), 2)).T
     drift = np.cumsum(steps) * barometer.drift / math.sqrt(barometer.rate_hz)
     errors = barometer.offset + drift + barometer.sigma * white
     sea_level_kelvin = _SEA_LEVEL_KELVIN + barometer.temperature_offset
     for block in blocks(t):
-        height = path.at(t[block]).places[:, 2] + errors[block]
+        height = course.at(t[block]).places[:, 2] + errors[block]
         ratio = (1 - _LAPSE_RATE * height / sea_level_kelvin) ** _PRESSURE_EXPONENT
         for stamp_ns, share in zip(stamps_ns[block].tolist(), ratio.tolist(), strict=True):
             yield stamp_ns, Pressure(stamp_ns, _SEA_LEVEL_PASCALS * share)
 
 
-def magnetometer_arrivals(drive: Drive, magnetometer: Magnetometer, path: Path) -> Arrivals:
+def magnetometer_arrivals(drive: Drive, magnetometer: Magnetometer, course: Course) -> Arrivals:
     stamps_ns, t = sample_times(drive, magnetometer.rate_hz)
-    fields = _earth_field(drive, path, t)
+    fields = _earth_field(drive, course, t)
     spells = magnetometer.disturbances
     pulls = magnetometer.disturbance_size * directions(generator(drive, "iron"), len(spells))
     for (start, end), pull in zip(spells, pulls, strict=True):
         fields[(t >= start) & (t < end)] += pull
     noise = magnetometer.sigma * generator(drive, "magnetometer").normal(size=(len(t), 3))
     for block in blocks(t):
-        motion = path.at(t[block])
+        motion = course.at(t[block])
         imu_R_map = (motion.map_R_base * base_R_imu(drive.imu or Imu())).inv()
-        imu_R_enu = imu_R_map * path.globe.map_R_enu(motion.places)
+        imu_R_enu = imu_R_map * course.globe.map_R_enu(motion.places)
         readings = imu_R_enu.apply(fields[block]) + noise[block]
         for stamp_ns, field in zip(stamps_ns[block].tolist(), readings, strict=True):
             yield stamp_ns, MagneticField(stamp_ns, field, IMU_FRAME)
 
 
-def _earth_field(drive: Drive, path: Path, t: Array) -> Array:
+def _earth_field(drive: Drive, course: Course, t: Array) -> Array:
     """Return the World Magnetic Model's east, north and up, evaluated about once a minute."""
     year = float(np.clip(1970 + drive.start_ns / _YEAR_NS, *_MAGNETIC_MODEL_YEARS))
     model = GeoMag(base_year=int(year))
     coarse = np.linspace(0, drive.duration_s, math.ceil(drive.duration_s / 60) + 1)
     results = [
         model.calculate(glat=latitude, glon=longitude, alt=height / 1000, time=year)
-        for latitude, longitude, height in path.at(coarse).places.tolist()
+        for latitude, longitude, height in course.at(coarse).places.tolist()
     ]
     nanotesla = np.array([(result.y, result.x, -result.z) for result in results])
     return np.column_stack([np.interp(t, coarse, 1e-9 * column) for column in nanotesla.T])
 
 
-def wheel_arrivals(drive: Drive, wheels: Wheels, path: Path) -> Arrivals:
+def wheel_arrivals(drive: Drive, wheels: Wheels, course: Course) -> Arrivals:
     stamps_ns, t = sample_times(drive, wheels.rate_hz)
     sigmas = [wheels.sigma, wheels.yaw_rate_sigma]
     noise = generator(drive, "wheels").normal(size=(len(t), 2)) * sigmas
     variance = np.full(3, wheels.sigma**2)
     for block in blocks(t):
-        motion = path.at(t[block])
+        motion = course.at(t[block])
         base_R_map = motion.map_R_base.inv()
         speed = base_R_map.apply(motion.velocity)[:, 0] * (1 + wheels.scale_error)
         yaw_rate = base_R_map.apply(motion.angular_velocity)[:, 2]

@@ -13,9 +13,9 @@ from navfuse_ros.geometry.earth import Geodetic
 from navfuse_ros.records.navigation import Motion, Solution
 from navfuse_ros.records.sensors import FixType, Mounting
 from navfuse_ros.sim import aiding
+from navfuse_ros.sim.course import Course
 from navfuse_ros.sim.globe import Globe
 from navfuse_ros.sim.imu import SimulatedImu, base_R_imu
-from navfuse_ros.sim.path import Path
 from navfuse_ros.sim.sampling import (
     ANTENNA_FRAME,
     BASE_FRAME,
@@ -50,33 +50,33 @@ class Truth:
 class Simulation:
     """Made by `simulate_drive`. Each method gives the same answer every time."""
 
-    def __init__(self, drive: Drive, path: Path) -> None:
+    def __init__(self, drive: Drive, course: Course) -> None:
         self.drive = drive
-        self._path = path
-        self._imu = SimulatedImu(drive, drive.imu, path) if drive.imu else None
+        self._course = course
+        self._imu = SimulatedImu(drive, drive.imu, course) if drive.imu else None
 
     def records(self) -> Arrivals:
         """Yield (arrival_ns, record) in order of arrival, which is on the true clock."""
-        drive, path = self.drive, self._path
+        drive, course = self.drive, self._course
         streams = [self._mountings()] if drive.publish_mounting else []
         if self._imu:
             streams.append(self._imu.arrivals())
         if drive.gnss:
-            streams.append(aiding.gnss_arrivals(drive, drive.gnss, path))
+            streams.append(aiding.gnss_arrivals(drive, drive.gnss, course))
         if drive.barometer:
-            streams.append(aiding.barometer_arrivals(drive, drive.barometer, path))
+            streams.append(aiding.barometer_arrivals(drive, drive.barometer, course))
         if drive.magnetometer:
-            streams.append(aiding.magnetometer_arrivals(drive, drive.magnetometer, path))
+            streams.append(aiding.magnetometer_arrivals(drive, drive.magnetometer, course))
         if drive.wheels:
-            streams.append(aiding.wheel_arrivals(drive, drive.wheels, path))
+            streams.append(aiding.wheel_arrivals(drive, drive.wheels, course))
         yield from heapq.merge(*streams, key=itemgetter(0))
 
     def truth(self, stamps_ns: ArrayLike) -> Truth:
         """Return the truth at true times, which may lie up to 20 s outside the run."""
         t = (np.atleast_1d(np.asarray(stamps_ns, dtype=np.int64)) - self.drive.start_ns) / 1e9
         mounting = self.drive.imu or Imu()
-        base = self._path.at(t)
-        imu = self._path.at(t, mounting.position) if any(mounting.position) else base
+        base = self._course.at(t)
+        imu = self._course.at(t, mounting.position) if any(mounting.position) else base
         biases = self._imu.biases(t) if self._imu else np.zeros((len(t), 6))
         return Truth(
             places=base.places,
@@ -96,7 +96,7 @@ class Simulation:
         stamps_ns, t = sample_times(self.drive, rate_hz)
         exact = np.zeros((6, 6))
         for block in blocks(t):
-            base = self._path.at(t[block])
+            base = self._course.at(t[block])
             base_R_map = base.map_R_base.inv()
             motions = zip(
                 base.position,
@@ -125,4 +125,4 @@ class Simulation:
 def simulate_drive(drive: Drive) -> Simulation:
     span_s = (-_MARGIN_S, drive.duration_s + _MARGIN_S)
     movement = plan_movement(drive, span_s, generator(drive, "movement"))
-    return Simulation(drive, Path(Globe(drive.origin), movement, span_s))
+    return Simulation(drive, Course(Globe(drive.origin), movement, span_s))

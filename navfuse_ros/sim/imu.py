@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.records.sensors import ImuSample
-from navfuse_ros.sim.path import Path
+from navfuse_ros.sim.course import Course
 from navfuse_ros.sim.sampling import IMU_FRAME, Arrivals, blocks, generator, sample_times
 from navfuse_ros.sim.spec import Drive, Imu
 
@@ -21,8 +21,8 @@ def base_R_imu(imu: Imu) -> Rotation:
 class SimulatedImu:
     """Rows of six are the gyro's three axes, then the accelerometer's."""
 
-    def __init__(self, drive: Drive, imu: Imu, path: Path) -> None:
-        self._drive, self._imu, self._path = drive, imu, path
+    def __init__(self, drive: Drive, imu: Imu, course: Course) -> None:
+        self._drive, self._imu, self._course = drive, imu, course
         self._stamps_ns, self._t = sample_times(drive, imu.rate_hz)
         errors = imu.errors
         draws = generator(drive, "imu bias").normal(size=(len(self._t), 6))
@@ -55,7 +55,7 @@ class SimulatedImu:
                 yield true_ns, ImuSample(true_ns + offset_ns, gyro, accel, IMU_FRAME)
 
     def _ideal(self, t: Array) -> Array:
-        globe, motion = self._path.globe, self._path.at(t, self._imu.position)
+        globe, motion = self._course.globe, self._course.at(t, self._imu.position)
         imu_R_map = (motion.map_R_base * base_R_imu(self._imu)).inv()
         coriolis = 2 * np.cross(globe.spin, motion.velocity)
         force = motion.acceleration + coriolis - globe.gravity(motion.places)

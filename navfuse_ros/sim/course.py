@@ -32,7 +32,7 @@ class Kinematics:
     angular_velocity: Array
 
 
-class Path:
+class Course:
     """Integrates a movement from the globe's origin, at which base_link is at time 0."""
 
     def __init__(self, globe: Globe, movement: Movement, span_s: tuple[float, float]) -> None:
@@ -58,7 +58,7 @@ class Path:
     def at(self, t: Array, lever_arm: Triple = (0.0, 0.0, 0.0)) -> Kinematics:
         """Return the motion of the point at `lever_arm` in base_link."""
         if len(t) and not self._span_s[0] <= t.min() <= t.max() <= self._span_s[1]:
-            raise ValueError(f"the path covers {self._span_s} s, not {t.min()} to {t.max()} s")
+            raise ValueError(f"the course covers {self._span_s} s, not {t.min()} to {t.max()} s")
         h = _DIFFERENCE_S
         _, velocity_before, before = self._base(t - h)
         places, velocity, map_R_base = self._base(t)
