@@ -109,7 +109,7 @@ class Rows(Generic[RowT]):
         tail = self._lines.tail
         if self._lines.cut:
             self._cut_line = number + 1
-        elif self._holds_data(tail):
+        elif self._holds_data(tail) or tail.strip() == "-":
             try:
                 if layout.reads_last_cell and not self._ends_like(tail, recent):
                     raise ValueError
@@ -126,7 +126,8 @@ class Rows(Generic[RowT]):
         return self._layout.parse(cells)
 
     def _holds_data(self, line: str) -> bool:
-        return "".join(self._layout.split(line)).strip()[:1] not in _COMMENT_MARKS
+        """Blank rows, comments and rules hold none."""
+        return "".join(self._layout.split(line)).strip(" \t-=`")[:1] not in _COMMENT_MARKS
 
     def _pass_over(self, number: int, line: str, error: ValueError) -> None:
         if self._layout.is_header(line):
@@ -136,7 +137,7 @@ class Rows(Generic[RowT]):
             )
         if self._holds_data(line):
             self.unreadable += 1
-            self._first_problem = self._first_problem or f"line {number}: {str(error)[:120]}"
+            self._first_problem = self._first_problem or f"line {number}: {_cause(error)}"
 
     def _ends_like(self, tail: str, recent: deque[str]) -> bool:
         """Return whether a row with no line end has as many final decimals as any before it."""
@@ -148,3 +149,10 @@ class Rows(Generic[RowT]):
         if len(self._layout.split(tail)) > self._layout.width:
             return True
         return bool(recent) and decimals(tail) >= max(2, *map(decimals, recent))
+
+
+def _cause(error: ValueError) -> str:
+    _, is_floats, cell = str(error).partition("could not convert string to float: ")
+    if not is_floats:
+        return str(error)[:120]
+    return f"{cell[:40]} is not a number" if cell.strip("' ") else "a cell is empty"

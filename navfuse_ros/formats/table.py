@@ -109,7 +109,7 @@ def _table(
     titles = _titles(head[index], separator)
     below = _cells(head[index + 1].lstrip("#% "), separator) if index + 1 < len(head) else []
     if _are_units(below, titles):
-        titles = [f"{title} {unit.strip()}" for title, unit in zip(titles, below, strict=False)]
+        titles = list(map(_with_unit, titles, below))
         index += 1
     body = head[index + 1 :]
     split = splitter(path, body, index + 1, lambda line: _cells(line, separator))
@@ -121,11 +121,18 @@ def _table(
     return Table(path, titles, list(map(squashed, titles)), index + 1, split, sample, is_header)
 
 
+def _with_unit(title: str, unit: str) -> str:
+    """Add a unit from the row below, unless the title ends with it as a word of its own."""
+    words = re.split(r"[\s_\[(]", title)
+    endings = {squashed("".join(words[start:])) for start in range(1, len(words))}
+    return title if squashed(unit) in endings else f"{title} {unit.strip()}".strip()
+
+
 def _are_units(cells: list[str], titles: list[str]) -> bool:
     names = [squashed(cell) for cell in cells]
     return (
         len(cells) >= len(titles)
-        and any(re.fullmatch(r"(m|rad|deg)(s|sec)2?|dps|g|m", name) for name in names)
+        and any(re.fullmatch(r"(m|rad|deg)(s|sec)[12]?|dps|g|m", name) for name in names)
         and not any(is_number(cell) for cell in cells)
     )
 

@@ -25,6 +25,7 @@ _MARKS = (
 )
 # What word processors and joined files leave in text that should be ASCII.
 _PLAIN = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""})
+_PLAIN |= {0xFEE0 + ord(plain): plain for plain in "+-.0123456789"}  # full-width forms
 
 
 def first_bytes(path: Path) -> bytes:

@@ -88,6 +88,8 @@ def read_reference(path: Path) -> Reference:
     }
     if not by_stamp:
         raise InputError(f"{path} holds no valid position. Name another reference.")
+    if dropped := len(poses) - len(by_stamp):
+        warnings.append(f"{path}: left out {dropped} rows with no position or a repeated time.")
     return Reference.from_poses([by_stamp[stamp] for stamp in sorted(by_stamp)], warnings)
 
 

@@ -50,6 +50,8 @@ SAVED_AS = {
     "title": ("Essai n° 3\n\n" + CLEAN).encode("cp1252"),
     "blank rows": CLEAN.replace("\n", "\n\n,,,,,,\n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
+    "rules": CLEAN.replace("\n", "\n-,-,-,-,-,-,-\n"),
+    "full-width digits": CLEAN.replace("7", "\uff17"),
     "comments": CLEAN.replace("\n", "\n# note\n"),
     "repeated header": CLEAN + CLEAN.partition("\n")[0] + "\n",
     "minus signs": CLEAN.replace("-", "\u2212"),
@@ -83,7 +85,7 @@ def test_spellings_and_units(tmp_path, header, accel_scale, gyro_scale):
 
 
 def test_units_in_a_row_of_their_own(tmp_path):
-    text = "time,ax,ay,az,gx,gy,gz\nms,g,g,g,deg/s,deg/s,deg/s\n5,0,0,1,180,0,0\n"
+    text = "time,ax,ay,az_g,gx (deg/s),gy,gz\nms,g,g,g,deg/s,deg/s,deg/s\n5,0,0,1,180,0,0\n"
     assert read(tmp_path, text)[0] == [(5_000_000, [math.pi, 0, 0], [0, 0, 9.80665])]
 
 
@@ -117,6 +119,7 @@ def test_time_columns(tmp_path, titles, cells, stamp_ns):
         (CLEAN.partition("\n")[2], "no header.*time_s,ax_mps2"),
         (CLEAN.partition("\n")[0] + "\n", "no whole row"),
         (CLEAN.replace("az", "az_furlongs"), "line 1: the unit of 'az_furlongs'"),
+        ("t,ax,ay,az,gx,gy,gz\n0,(1),0,9,0,0,0\n", "line 2: .*is not a number"),
         (CLEAN.replace("gz", "other"), "missing.*gz_radps"),
         (CLEAN.replace("time", "gps_tow_s"), "gps_week"),
         (CLEAN.replace("gz\n", "gz,wz\n"), "'gz' and 'wz'"),

@@ -57,6 +57,7 @@ def test_a_reference_is_sorted_and_has_nan_where_unknown(tmp_path):
     assert reference.stamps_ns.tolist() == [5, KNOWN.stamp_ns]
     np.testing.assert_equal(reference.places, [3 * [math.nan], PLACE])
     assert reference.fixes.tolist() == ["none", "float"]
+    assert "left out 1 rows" in reference.warnings[0]
     tum = read_reference(tmp_path / "a.tum")
     assert tum.stamps_ns.tolist() == [5, KNOWN.stamp_ns]
     assert tum.orientations[1].tolist() == [0, 0.6, 0, 0.8]
