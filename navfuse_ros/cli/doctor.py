@@ -26,13 +26,14 @@ def doctor(
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change one setting.")
     ] = None,
     duration: Annotated[
-        float, typer.Option(min=1, max=600, help="Seconds to listen to the live graph.")
+        float, typer.Option(min=3, max=600, help="Seconds to listen to the live graph.")
     ] = 5.0,
     namespace: Annotated[str, typer.Option(help="The vehicle's namespace on the live graph.")] = "",
 ) -> None:
     """Check a recording or the live graph: rates, gaps, stamps, units, gravity and QoS."""
     from navfuse_ros.formats.config import load_settings
     from navfuse_ros.records.navigation import Level
+    from navfuse_ros.report.findings import counted
 
     settings = load_settings(config, overrides or [])
     checkup, sources, findings = (
@@ -44,7 +45,7 @@ def doctor(
     if errors := [finding for finding in findings if finding.level is Level.ERROR]:
         raise InputError(" ".join(f"{error.subject}: {error.text}" for error in errors))
     warnings = sum(finding.level is Level.WARN for finding in findings)
-    typer.echo(f"Usable, with {warnings or 'no'} warning{'' if warnings == 1 else 's'}.")
+    typer.echo(f"Usable, with {counted(warnings, 'warning')}.")
 
 
 def _check_recording(inputs: list[Path], settings: "Settings") -> _Results:
@@ -91,7 +92,7 @@ def _show(checkup: "Checkup", sources: Mapping[str, str], findings: "list[Findin
     from navfuse_ros.records.navigation import Level
 
     console = Console(markup=False, emoji=False, highlight=False)
-    numbers = ("samples", "rate", "span", "longest interval")
+    numbers = ("samples", "rate", "span", "max step")
     columns = [Column("sensor"), Column("source", overflow="fold")]
     table = Table(*columns, *(Column(name, justify="right") for name in numbers), box=None)
     for sensor, watch in checkup.watches.items():

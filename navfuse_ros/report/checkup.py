@@ -79,8 +79,8 @@ class Checkup:
         usable = {sensor: watch for sensor, watch in self.watches.items() if watch.cadence()}
         if usable:
             found += clock_findings(usable, self._settings)
-        if len(self._opening) > 1:
-            found += self._imu_findings()
+        if "imu" in usable:
+            found += self._imu_findings(usable["imu"])
         if usable.keys().isdisjoint(_MOTION_SOURCES):
             text = (
                 "there is no usable IMU, GNSS position or wheel odometry, and one is needed. "
@@ -95,10 +95,17 @@ class Checkup:
             found.append(Finding(Level.OK, "sensors", text))
         return found
 
-    def _imu_findings(self) -> Iterator[Finding]:
+    def _imu_findings(self, watch: StreamWatch) -> Iterator[Finding]:
+        if (span_s := (watch.last_ns - watch.first_ns) / 1e9) < LEVELLING_S:
+            text = (
+                f"it covers {span_s:.2f} s, and start-up takes {LEVELLING_S} s. Record for longer."
+            )
+            yield Finding(Level.ERROR, "imu", text)
         level = Level.ERROR if self._settings.imu.checks else Level.WARN
         if self._units.problem:
             yield Finding(level, "imu", self._units.problem)
+            return
+        if len(self._opening) < 2:
             return
         up = self._up()
         if problem := gravity_problem(up, self._rig):

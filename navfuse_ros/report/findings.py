@@ -36,14 +36,18 @@ class Finding(NamedTuple):
     text: str
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count or 'no'} {noun}{'' if count == 1 else 's'}"
+
+
 def stream_findings(sensor: str, watch: StreamWatch, settings: Settings) -> Iterator[Finding]:
     for fault, cause in _DROPPED.items():
         if count := watch.faults[fault]:
             yield Finding(Level.WARN, sensor, f"{count} of {watch.count} samples {cause}")
     if count := watch.faults["rewound"]:
         text = (
-            f"the stamps start again from the past {count} times, and each resets the estimator. "
-            "Set the clock before recording, and do not loop or join recordings."
+            f"the stamps start again from the past {counted(count, 'time')}, which resets "
+            "the estimator. Set the clock before recording, and do not join recordings."
         )
         yield Finding(Level.WARN, sensor, text)
     cadence = watch.cadence()
@@ -57,8 +61,8 @@ def stream_findings(sensor: str, watch: StreamWatch, settings: Settings) -> Iter
     if cadence.gaps:
         longest_at_s = (watch.longest_from_ns - watch.first_ns) / 1e9
         text = (
-            f"{cadence.gaps} gaps leave out {cadence.missing_s:.2f} s; the longest is "
-            f"{watch.longest_ns / 1e9:.2f} s, at {longest_at_s:.1f} s. "
+            f"{cadence.missing_s:.2f} s are missing in {counted(cadence.gaps, 'gap')}; "
+            f"the longest is {watch.longest_ns / 1e9:.2f} s, at {longest_at_s:.1f} s. "
             "Check the link, the load on the computer and the depth of the queues."
         )
         yield Finding(Level.WARN, sensor, text)

@@ -25,10 +25,17 @@ _ERROR_ROWS = {
 }
 
 
-def render(summary: Summary, log: RunLog, outline: Track, comparison: Comparison | None) -> str:
+def render(
+    summary: Summary,
+    log: RunLog,
+    outline: Track,
+    comparison: Comparison | None,
+    start_ns: int | None,
+) -> str:
     trajectory = summary["trajectory"]
     gaps = [(gap["start_ns"], gap["end_ns"]) for gap in summary["gaps"]]
-    timeline = plots.Timeline(trajectory["start_ns"] or 0, trajectory["duration_s"], gaps)
+    start_ns = (trajectory["start_ns"] or 0) if start_ns is None else start_ns
+    timeline = plots.Timeline(start_ns, ((trajectory["end_ns"] or 0) - start_ns) / 1e9, gaps)
     parts = [_header(summary), tag("div", *_tiles(summary), css="tiles"), _warnings(summary)]
     with plot_style():
         if len(outline):
@@ -86,11 +93,11 @@ def _tiles(summary: Summary) -> Iterator[Html]:
         yield tile(_number(errors["horizontal_m"]["rms"], "m"), "horizontal error, RMS")
         yield tile(_number(errors["vertical_m"]["rms"], "m"), "vertical error, RMS")
         if shares := errors["within_3_sigma"]:
-            yield tile(f"{100 * min(shares.values()):.1f} %", "within 3 sigma, worst axis")
+            yield tile(f"{100 * min(shares.values()):.1f} %", "within 3 sigma")
     elif shares := trajectory["fix_share"]:
         yield tile(f"{100 * (1 - shares.get('none', 0)):.0f} %", "of the time with GNSS")
     if (mean := summary["mean_gap_end_error_m"]) is not None:
-        yield tile(_number(mean, "m"), "mean error at gap ends")
+        yield tile(_number(mean, "m"), "mean gap-end error")
     if factor := summary["timing"]["real_time_factor"]:
         yield tile(_number(factor, "\N{MULTIPLICATION SIGN}"), "real time")
 

@@ -19,7 +19,7 @@ from navfuse_ros.report.track import Track
 
 _WIDTH = 11.0  # inches
 _BUCKETS = 500  # of a time series: about one for two pixels
-_TIME_LABEL = "seconds from the first row"
+_TIME_LABEL = "time (s)"
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,9 @@ class Timeline:
 
     def mark(self, axes: Axes) -> None:
         spans = [(start, end - start) for start, end in map(self.seconds, self.gaps)]
-        shading = {"facecolor": ORANGE, "alpha": 0.14, "transform": axes.get_xaxis_transform()}
+        shading = {"facecolor": ORANGE, "alpha": 0.14, "zorder": 0}
         limits = axes.get_ylim()
-        axes.broken_barh(spans, (0, 1), **shading)  # type: ignore[arg-type]
+        axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), **shading)  # type: ignore[arg-type]
         axes.set(xlim=(0, max(self.duration_s, 1e-3)), ylim=limits)
 
 
@@ -56,7 +56,8 @@ def _grid(
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axes in panels:
         axes.xaxis.set_major_locator(MaxNLocator(10 if columns == 1 else 5, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter("{x:.7g}")  # a common factor would collide with the title
     return figure, panels
 
 
@@ -97,7 +98,7 @@ def track_figure(
     axes.plot(x[:1], y[:1], "o", color=GREEN, markersize=8, markeredgecolor="white", label="start")
     axes.plot(x[-1:], y[-1:], "s", color=INK, markersize=7, markeredgecolor="white", label="end")
     axes.set_aspect("equal", adjustable="datalim")
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     axes.set_xlabel("x, east (m)" if has_north else "x (m)")
     axes.set_ylabel("y, north (m)" if has_north else "y (m)")
     axes.legend(loc="lower left", bbox_to_anchor=(0, 0.99), ncols=5, borderaxespad=0)
@@ -112,9 +113,7 @@ def error_figure(comparison: Comparison, timeline: Timeline) -> Figure:
         panels, "xyz", comparison.errors.T, comparison.sigmas.T, strict=False
     ):
         rows = _extremes(sigmas)
-        axes.fill_between(
-            t[rows], -3 * sigmas[rows], 3 * sigmas[rows], color=BLUE, alpha=0.16, lw=0
-        )
+        axes.fill_between(t[rows], -3 * sigmas[rows], 3 * sigmas[rows], color=BLUE, alpha=0.2, lw=0)
         rows = _extremes(errors)
         axes.plot(t[rows], errors[rows], color=BLUE)
         outside = rows[np.abs(errors[rows]) > 3 * sigmas[rows]]

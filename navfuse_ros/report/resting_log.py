@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from navfuse_ros.errors import InputError
@@ -99,15 +100,15 @@ def read_resting_log(
             "white noise, and for hours to measure its bias walk."
         )
     counts = {
-        "NaN, repeated or out-of-order samples were dropped": dropped,
-        "gaps of over half a second were closed up, which can overstate the bias walk": gaps,
+        "samples dropped as NaN, repeated or out of order": dropped,
+        "gaps of over half a second closed up, which can overstate the bias walk": gaps,
     }
     period_s = covered_ns / intervals / 1e9
     log = RestingLog(
         readings=rows.array() * np.repeat([imu.gyro_scale, imu.accel_scale], 3),
         period_s=period_s * rows.samples_per_row,
         rate_hz=1 / period_s,
-        warnings=[f"{count} {what}" for what, count in counts.items() if count],
+        warnings=[f"{what}: {count}" for what, count in counts.items() if count],
     )
     if imu.checks:
         _require_rest_in_si_units(log, start_s)
@@ -124,27 +125,43 @@ def _require_rest_in_si_units(log: RestingLog, start_s: float) -> None:
     rows_per_second = max(round(1 / log.period_s), 1)
     seconds = _means(log.readings, rows_per_second)
     times_s = start_s + np.arange(len(seconds)) * rows_per_second * log.period_s
-    # A running median follows the bias as it walks, but not a knock or a turn.
-    stray = np.abs(seconds - median_filter(seconds, size=(61, 1), mode="reflect"))
-    sigmas = 1.4826 * np.median(stray, axis=0)
-    pushed = (stray[:, 3:] > np.clip(10 * sigmas[3:], *_ACCEL_STRAY)).any(axis=1)
-    turned = (stray[:, :3] > np.clip(10 * sigmas[:3], *_GYRO_STRAY)).any(axis=1)
+    strays, sigmas = _strays(seconds)
     rate = float(np.linalg.norm(np.median(seconds[:, :3], axis=0)))
-    if not pushed.any() and (sigmas[:3].max() > _NOISIEST_GYRO or rate > _LARGEST_GYRO_BIAS):
+    if not strays[:, 3:].any() and (sigmas[:3].max() > _NOISIEST_GYRO or rate > _LARGEST_GYRO_BIAS):
         raise InputError(
             f"the gyro reads {rate:.3g} +- {sigmas[:3].max():.2g}, too much for rad/s at rest. "
-            "If it reports degrees per second, set imu.gyro_scale=0.01745329; if it is turning, "
-            f"record it at rest. {_OVERRIDE}"
+            "If it is turning, record it at rest; if it reports degrees per second, set "
+            f"imu.gyro_scale=0.01745329. {_OVERRIDE}"
         )
-    if (moved := np.flatnonzero(pushed | turned)).size:
-        edges = np.concatenate([[-1], moved, [len(seconds)]])
-        widest = int(np.argmax(np.diff(edges)))
-        first, last = edges[widest] + 2, edges[widest + 1] - 2
+    if (moved := np.flatnonzero(strays.any(axis=1))).size:
         remedy = "Record it lying still, with nothing running nearby"
-        if last - first > _SHORTEST_S + 2:
-            span = f"--start {math.ceil(times_s[first])} --end {math.floor(times_s[last])}"
-            remedy += f", or take its longest still part with {span}"
+        if still := _still_part(seconds):
+            span = f"--start {times_s[still[0]]:.0f} --end {times_s[still[-1]]:.0f}"
+            remedy += f", or take a still part with {span}"
         raise InputError(
             f"the IMU is not at rest: it moves in {len(moved)} of {len(seconds)} seconds, first "
             f"at {times_s[moved[0]]:.0f} s. {remedy}. {_OVERRIDE}"
         )
+
+
+def _strays(seconds: Array) -> tuple[NDArray[np.bool_], Array]:
+    """Return which one-second means show motion, and the sigma of the others on each axis."""
+    # A running median follows the bias as it walks, but not a knock or a turn.
+    offsets = np.abs(seconds - median_filter(seconds, size=(61, 1), mode="reflect"))
+    sigmas = 1.4826 * np.median(offsets, axis=0)
+    return offsets > np.clip(
+        10 * sigmas, *np.repeat([_GYRO_STRAY, _ACCEL_STRAY], 3, axis=0).T
+    ), sigmas
+
+
+def _still_part(seconds: Array) -> range:
+    """Narrow down again and again, since a quieter part shows smaller motion."""
+    part = range(len(seconds))
+    while len(part) > _SHORTEST_S + 2:
+        moved = np.flatnonzero(_strays(seconds[part])[0].any(axis=1))
+        if not moved.size:
+            return part
+        edges = np.concatenate([[-1], moved, [len(part)]])
+        widest = int(np.argmax(np.diff(edges)))
+        part = part[edges[widest] + 2 : max(edges[widest + 1] - 1, 0)]
+    return range(0)

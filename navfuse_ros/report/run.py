@@ -27,6 +27,7 @@ class RunInfo:
     warnings: Sequence[str] = ()
     health: Mapping[str, Sequence[Health]] = field(default_factory=dict)  # by node, at the end
     denied: Sequence[tuple[int, int]] = ()  # (start_ns, end_ns) of each spell without GNSS
+    start_ns: int | None = None  # time 0 of the plots; else the trajectory's first row
     wall_s: float = 0.0
     timing: Mapping[str, Timing] = field(default_factory=dict)  # by component
     peak_memory_mb: float = 0.0

@@ -22,6 +22,6 @@ def write_report(folder: Path, log: RunLog, run: RunInfo, reference: Reference |
     summary = summarize(replace(run, warnings=list(dict.fromkeys(warnings))), log, scan, comparison)
     text = json.dumps(summary, indent=2, allow_nan=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
-    page = render(summary, log, scan.outline, comparison)
+    page = render(summary, log, scan.outline, comparison, run.start_ns)
     (folder / "report.html").write_text(page, encoding="utf-8")
     return summary

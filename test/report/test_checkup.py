@@ -100,7 +100,7 @@ def test_gaps_silence_and_a_rewind():
     )
     records = list(simulate_drive(drive).records())
     gaps, *silences = complaints(records)
-    assert "2 gaps leave out 0.60 s; the longest is 0.51 s, at 3.0 s" in gaps.text
+    assert "0.60 s are missing in 2 gaps; the longest is 0.51 s, at 3.0 s" in gaps.text
     assert [(f.subject, "silent 16 s" in f.text) for f in silences] == [
         ("fix", True),
         ("velocity", True),

@@ -41,6 +41,6 @@ def test_nan_is_dropped_and_a_constant_sensor_is_refused():
     rows[:, :3] = 0.0
     rows[5, 4] = np.nan
     log = read(rows)
-    assert log.warnings == ["1 NaN, repeated or out-of-order samples were dropped"]
+    assert log.warnings == ["samples dropped as NaN, repeated or out of order: 1"]
     with pytest.raises(InputError, match="gyro shows no white noise"):
         measure_noise(log)
