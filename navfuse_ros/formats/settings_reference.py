@@ -17,7 +17,7 @@ def as_yaml(settings: Settings) -> str:
 
 def as_markdown(settings: Settings) -> str:
     rows = (
-        f"| `{name}` | `{json.dumps(value)}` | {declared.expectation()} | {declared.description} |\n"
-        for name, declared, value in walk(settings)
+        f"| `{name}` | `{json.dumps(value)}` | {item.expectation()} | {item.description} |\n"
+        for name, item, value in walk(settings)
     )
     return "| Setting | Default | Takes | Meaning |\n|---|---|---|---|\n" + "".join(rows)

@@ -15,6 +15,8 @@ from navfuse_ros.fusion.models.vehicle import GroundConstraint, Upright, WheelVe
 from navfuse_ros.fusion.rig import Rig
 from navfuse_ros.fusion.screening import Screen
 from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.geometry.earth import ecef_from_geodetic
+from navfuse_ros.geometry.matrices import whitener
 from navfuse_ros.geometry.timescales import SECOND_NS, nanoseconds
 from navfuse_ros.records.exchange import Stillness
 from navfuse_ros.records.sensors import (
@@ -107,15 +109,18 @@ class Aiding:
     def _position(self, fix: PositionFix) -> Measurement:
         settings = self._settings.fix
         self._antenna_frame = fix.frame
-        default = np.diag(np.array([1.0, 1.0, 4.0]) * settings.default_sigma**2)
-        covariance = _usable_covariance(fix.covariance, default, settings.least_sigma)
-        white, slow_sigma = self._fix_noise.split(fix.stamp_ns, fix.place, covariance)
-        return AntennaPosition(fix.stamp_ns, fix.place, white, slow_sigma, self._antenna(), fix.fix)
+        covariance = _usable_covariance(
+            fix.covariance, settings.default_sigma, settings.least_sigma
+        )
+        ecef = ecef_from_geodetic(fix.place)
+        white, slow_sigma = self._fix_noise.split(fix.stamp_ns, ecef, covariance)
+        return AntennaPosition(fix.stamp_ns, ecef, white, slow_sigma, self._antenna(), fix.fix)
 
     def _velocity(self, fix: VelocityFix) -> Measurement:
         settings = self._settings.fix
-        default = np.diag(np.array([1.0, 1.0, 4.0]) * settings.default_velocity_sigma**2)
-        covariance = _usable_covariance(fix.covariance, default, settings.least_velocity_sigma)
+        covariance = _usable_covariance(
+            fix.covariance, settings.default_velocity_sigma, settings.least_velocity_sigma
+        )
         return AntennaVelocity(fix.stamp_ns, fix.velocity, covariance, self._antenna())
 
     def _compass(self, reading: MagneticField) -> Measurement:
@@ -171,11 +176,14 @@ def _fault(record: AidingRecord) -> str | None:
     return None if possible else "impossible"
 
 
-def _usable_covariance(stated: Array | None, default: Array, least_sigma: float) -> Array:
-    if stated is None or not np.isfinite(stated).all() or np.diag(stated).min() < 0:
-        stated = default
-    variances = np.clip(np.diag(stated), least_sigma**2, 1e8)
+def _usable_covariance(stated: Array | None, default_sigma: float, least_sigma: float) -> Array:
+    variances = [] if stated is None else stated.diagonal().tolist()
+    if stated is None or not all(0 <= variance < math.inf for variance in variances):
+        return np.diag([default_sigma**2, default_sigma**2, (2 * default_sigma) ** 2])
+    variances = [min(max(variance, least_sigma**2), 1e8) for variance in variances]
     covariance: Array = (stated + stated.T) / 2
-    np.fill_diagonal(covariance, variances)
-    correlation = covariance / np.sqrt(np.outer(variances, variances))
-    return covariance if np.linalg.eigvalsh(correlation)[0] > 1e-3 else np.diag(variances)
+    covariance.flat[::4] = variances
+    # Correlations that are not finite, or so strong that they leave nothing, are left out.
+    strengths = whitener(covariance).diagonal().tolist()
+    sound = all(s * s * variance < 1e3 for s, variance in zip(strengths, variances, strict=True))
+    return covariance if sound else np.diag(variances)

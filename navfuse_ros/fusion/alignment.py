@@ -20,9 +20,9 @@ from navfuse_ros.fusion.models.gnss import AntennaPosition
 from navfuse_ros.fusion.models.vehicle import Rolling, WheelVelocity
 from navfuse_ros.fusion.state import Scene, values
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.earth import ROTATION_RATE
-from navfuse_ros.geometry.rotations import axes_from, cross, exp
-from navfuse_ros.inertial.gravity import up_at
+from navfuse_ros.geometry.earth import ROTATION_RATE, geodetic_from_ecef
+from navfuse_ros.geometry.rotations import axes_from, matrix_from_vector
+from navfuse_ros.inertial.gravity import vertical
 from navfuse_ros.inertial.layout import (
     ACCEL_BIAS,
     ATTITUDE,
@@ -89,27 +89,28 @@ def scatter_heading(belief: Belief, *, turn_velocity: bool, rival_log_weight: fl
 
 def _turned(belief: Belief, k: int, angle: float, turn_velocity: bool) -> tuple[Array, Array]:
     state = belief.states[k].copy()
-    up = up_at(belief.scene.earth, state[POSITION_ROW])
-    turn = exp(up, angle)
+    up = vertical(belief.scene.earth, state)
+    turn = matrix_from_vector(angle * up)
     state[:3] = turn @ state[:3]
     # The old doubt about heading gives way to that of one hypothesis among the others.
     change, direction = np.eye(ERROR_SIZE), np.zeros(ERROR_SIZE)
     change[ATTITUDE, ATTITUDE], direction[ATTITUDE] = turn - np.outer(up, up), up
     if turn_velocity:
         state[VELOCITY_ROW] = turn @ state[VELOCITY_ROW]
-        change[VELOCITY, VELOCITY], direction[VELOCITY] = turn, cross(up, state[VELOCITY_ROW])
+        change[VELOCITY, VELOCITY], direction[VELOCITY] = turn, np.cross(up, state[VELOCITY_ROW])
     covariance = change @ belief.covariances[k] @ change.T
     return state, covariance + _HEADING_SIGMA**2 * np.outer(direction, direction)
 
 
 def _heading_sigma(belief: Belief) -> float:
-    up = up_at(belief.scene.earth, belief.states[0, POSITION_ROW])
+    up = vertical(belief.scene.earth, belief.states[0])
     return math.sqrt(up @ belief.covariances[0, ATTITUDE, ATTITUDE] @ up)
 
 
 def _locate(belief: Belief, fix: AntennaPosition) -> None:
+    place = geodetic_from_ecef(fix.ecef)
     if belief.scene.frame is None:
-        belief.scene = Scene.at(fix.place, belief.scene.imu_R_vehicle)
+        belief.scene = Scene.at(place, belief.scene.imu_R_vehicle)
         # So far the biases have stood in for the Earth's rate and for the local gravity, and
         # north has been magnetic.
         widen(belief, GYRO_BIAS, ROTATION_RATE)
@@ -117,7 +118,7 @@ def _locate(belief: Belief, fix: AntennaPosition) -> None:
         if belief.has_north:
             widen(belief, ATTITUDE.stop - 1, _DECLINATION_SPREAD)
     assert belief.scene.frame is not None
-    belief.states[:, POSITION_ROW] = belief.scene.frame.position(fix.place)
+    belief.states[:, POSITION_ROW] = belief.scene.frame.position(place)
     belief.covariances[:, POSITION] = belief.covariances[:, :, POSITION] = 0.0
     widen(belief, POSITION, _UNKNOWN_PLACE_SIGMA)
     widen(belief, BAROMETER_OFFSET, _UNKNOWN_PLACE_SIGMA)
@@ -127,7 +128,7 @@ def _locate(belief: Belief, fix: AntennaPosition) -> None:
 
 def _find_wheels(belief: Belief, measurement: Rolling) -> None:
     state = belief.states[0]
-    up = up_at(belief.scene.earth, state[POSITION_ROW]) @ state[:3]
+    up = vertical(belief.scene.earth, state) @ state[:3]
     if measurement.imu_R_wheels is not None:
         _mount(belief, measurement.imu_R_wheels)
     elif isinstance(measurement, WheelVelocity):

@@ -83,8 +83,6 @@ class Belief:
 
     def reweigh(self, log_likelihoods: Array) -> None:
         """Weigh the hypotheses by a measurement; drop the hopeless and merge those that agree."""
-        if self.settled:
-            return
         self.log_weights += log_likelihoods
         self.log_weights -= self.log_weights.max()
         order = np.flatnonzero(self.log_weights > _DISCARD).tolist()

@@ -12,8 +12,9 @@ from navfuse_ros.settings.graph import NONE
 from navfuse_ros.settings.tree import Settings
 
 # Places in the error vector, in the order of `calibrations`.
-ANTENNA = slice(CORE_SIZE, CORE_SIZE + 3)  # m, in the IMU's frame, added to the stated place
-FIX_ERROR = slice(ANTENNA.stop, ANTENNA.stop + 3)  # of unit variance: each fix scales it
+ANTENNA_AT = CORE_SIZE  # m, in the IMU's frame, added to the antenna's stated place
+FIX_ERROR_AT = ANTENNA_AT + 3  # of unit variance: each fix scales it
+ANTENNA, FIX_ERROR = slice(ANTENNA_AT, FIX_ERROR_AT), slice(FIX_ERROR_AT, FIX_ERROR_AT + 3)
 (
     TIME_OFFSET,  # s, GNSS time minus IMU time
     VELOCITY_DELAY,  # s, by which a receiver's velocity is older than its stamp

@@ -10,7 +10,12 @@ from collections import deque
 import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.earth import Geodetic, ecef_from_geodetic, ecef_R_enu
+from navfuse_ros.geometry.small import (
+    ZERO,
+    Vec,
+    dot,
+    plus,
+)
 
 _LEAST_WHITE_SHARE = 0.1
 _FIRST_WHITE_SHARE = 0.5
@@ -28,36 +33,41 @@ class FixNoise:
     """
 
     def __init__(self) -> None:
-        self._recent: deque[tuple[int, Array]] = deque(maxlen=4)
+        self._recent: deque[tuple[int, Vec]] = deque(maxlen=4)
         self._scale = np.zeros(3)
         self._share, self._count = _FIRST_WHITE_SHARE, 0
 
-    def split(self, stamp_ns: int, place: Geodetic, covariance: Array) -> tuple[Array, Array]:
+    def split(self, stamp_ns: int, ecef: Array, covariance: Array) -> tuple[Array, Array]:
         """Return a fix's white covariance, and the sigma by axis of its slow error."""
-        sigma = np.sqrt(np.diag(covariance))
-        if (np.maximum(sigma, self._scale) > _NEW_REGIME * np.minimum(sigma, self._scale))[0]:
+        sigma = np.sqrt(covariance.diagonal())
+        if not sigma[0] / _NEW_REGIME < self._scale[0] < sigma[0] * _NEW_REGIME:
             self._recent.clear()
             self._scale = sigma
         elapsed = abs(stamp_ns - self._recent[-1][0]) * 1e-9 if self._recent else 0.0
         # The slow error does not jump when a satellite comes or goes, so neither does its scale.
         self._scale = self._scale + min(elapsed / _SETTLING_S, 1.0) * (sigma - self._scale)
-        self._recent.append((stamp_ns, ecef_from_geodetic(place)))
-        self._measure(place, sigma)
+        self._recent.append((stamp_ns, tuple(ecef.tolist())))
+        self._measure(*sigma.tolist())
 
         # The upper end of the share's confidence interval: a white receiver should get all of it.
-        share = self._share * (1 + 2.5 / math.sqrt(self._count + 4))
-        share = min(max(share, _LEAST_WHITE_SHARE), 1.0)
+        share = max(self._share * (1 + 2.5 / math.sqrt(self._count + 4)), _LEAST_WHITE_SHARE)
+        if share >= 1:
+            return covariance, np.zeros(3)
         slow_sigma = math.sqrt(1 - share) * self._scale
-        white = np.maximum(1 - (slow_sigma / sigma) ** 2, share) ** 0.5
-        return covariance * np.outer(white, white), slow_sigma
+        white = np.sqrt(np.maximum(1 - (slow_sigma / sigma) ** 2, share))
+        return covariance * white * white[:, None], slow_sigma
 
-    def _measure(self, place: Geodetic, sigma: Array) -> None:
-        times = [(stamp_ns - self._recent[0][0]) * 1e-9 for stamp_ns, _ in self._recent]
-        if len(times) < 4 or times[-1] > _LONGEST_SPAN_S or min(np.diff(times)) <= 0:
+    def _measure(self, east_sigma: float, north_sigma: float, up_sigma: float) -> None:
+        first_ns, first = self._recent[0]
+        times = [(stamp_ns - first_ns) * 1e-9 for stamp_ns, _ in self._recent]
+        if len(set(times)) < 4 or abs(times[-1]) > _LONGEST_SPAN_S:
             return
-        weights = np.array([1 / math.prod(t - u for u in times if u != t) for t in times])
-        points = np.array([ecef for _, ecef in self._recent])
-        bend = weights @ (points - points[0]) @ ecef_R_enu(place) / np.linalg.norm(weights)
-        share = min(float(np.mean((bend / sigma) ** 2)), _OUTLIER_SHARE)
+        weights = [1 / math.prod([t - u for u in times if u != t]) for t in times]
+        bend, length = ZERO, math.hypot(*weights)
+        for weight, (_, point) in zip(weights, self._recent, strict=True):
+            bend = plus(bend, weight / length, plus(point, -1.0, first))
+        upward = dot(bend, first) ** 2 / dot(first, first)
+        level = (dot(bend, bend) - upward) * 2 / (east_sigma**2 + north_sigma**2)
+        share = min((level + upward / up_sigma**2) / 3, _OUTLIER_SHARE)
         self._count = min(self._count + 1, 2 * _MEMORY)
         self._share += (share - self._share) / min(self._count + 2, _MEMORY)

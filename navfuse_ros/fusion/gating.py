@@ -11,6 +11,7 @@ from navfuse_ros.fusion.models.standing import Standing
 from navfuse_ros.fusion.state import Scene
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.compiled import compiled
+from navfuse_ros.geometry.matrices import congruence, whitener
 from navfuse_ros.geometry.timescales import SECOND_NS
 
 # Between this Mahalanobis distance and the gate a measurement is weakened, not dropped: an
@@ -62,26 +63,16 @@ def remember(tracks: dict[str, Track], rulings: list[Ruling], stamp_ns: int) -> 
 
 
 @compiled
-def mahalanobis(residual: Array, spread: Array, start: int, stop: int) -> tuple[float, float]:
-    """Return the squared distance and the log-determinant of a block of rows.
-
-    They are not finite if the block is not positive definite.
-    """
-    size = stop - start
-    factor, whitened = np.zeros((size, size)), np.zeros(size)
+def _mahalanobis(residual: Array, spread: Array, start: int, stop: int) -> tuple[float, float]:
+    """Return the squared distance and the log-determinant of a block of rows."""
+    weight = whitener(spread[start:stop, start:stop].copy())
     squared = log_determinant = 0.0
-    for i in range(size):
-        whitened[i] = residual[start + i]
+    for i in range(stop - start):
+        whitened = 0.0
         for j in range(i + 1):
-            rest = spread[start + i, start + j]
-            for k in range(j):
-                rest -= factor[i, k] * factor[j, k]
-            factor[i, j] = math.sqrt(rest) if i == j else rest / factor[j, j]
-            if j < i:
-                whitened[i] -= factor[i, j] * whitened[j]
-        whitened[i] /= factor[i, i]
-        squared += whitened[i] ** 2
-        log_determinant += 2 * math.log(factor[i, i])
+            whitened += weight[i, j] * residual[start + j]
+        squared += whitened**2
+        log_determinant -= 2 * math.log(weight[i, i])
     return squared, log_determinant
 
 
@@ -95,7 +86,7 @@ def judge(
     gate: float,
 ) -> Judgement:
     """Compare a measurement with its prediction, channel by channel."""
-    spread = model.jacobian @ covariance @ model.jacobian.T + model.noise
+    spread = congruence(model.jacobian, covariance) + model.noise
     noise, rulings, rows, log_likelihood = model.noise.copy(), [], [], 0.0
     standing = isinstance(measurement, Standing)
     for channel, block in measurement.channels.items():
@@ -104,7 +95,7 @@ def judge(
         credible = measurement.is_credible(
             state, scene, track.rejections if track and recent else 0
         )
-        squared, log_determinant = mahalanobis(model.residual, spread, block.start, block.stop)
+        squared, log_determinant = _mahalanobis(model.residual, spread, block.start, block.stop)
         sound = math.isfinite(squared + log_determinant)
         distance = math.sqrt(squared) if sound else math.inf
         # A doubtful standstill is more likely slow motion than noise, so it is never weakened.

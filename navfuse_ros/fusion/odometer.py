@@ -6,19 +6,32 @@ import numpy as np
 
 from navfuse_ros.fusion.belief import Belief
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.compiled import compiled
-from navfuse_ros.geometry.rotations import (
-    axes_from,
-    combine,
+from navfuse_ros.geometry.compiled import compilable, compiled
+from navfuse_ros.geometry.rotations import axes_from
+from navfuse_ros.geometry.small import (
+    IDENTITY,
+    Vec,
+    add_block,
     cross,
+    dot,
     exp,
-    product,
-    quaternion_from_matrix,
+    matrix,
+    midway,
+    norm,
+    orthonormal,
+    plus,
+    put_matrix,
+    put_row,
+    quaternion,
     rotate,
+    row,
+    scaled,
+    times,
     transposed,
     unrotate,
+    vector,
 )
-from navfuse_ros.inertial.gravity import up_at
+from navfuse_ros.inertial.gravity import up_at, vertical
 from navfuse_ros.inertial.layout import GYRO_BIAS_AT, POSITION_ROW
 from navfuse_ros.inertial.steps import COASTING, GYRO_PSD, TIMING
 from navfuse_ros.inertial.strapdown import body_turn
@@ -28,103 +41,95 @@ _LEVELLING_RATE = 2.0  # 1/s, at which the tilt follows the estimate's
 _LARGEST_LEVELLING = 0.5  # rad/s
 _VELOCITY_MEMORY_S = 2.0  # how long an error of the velocity is taken to last
 _BIAS_MEMORY_S = 30.0  # and one of the gyro bias
-_HEADING = 5
+_HEADING = 5  # in a pose covariance
+_POSITION, _VELOCITY, _RATE = 3, 4, 5  # rows of the odometer's own state, after odom_R_base
 
 
-@compiled
-def _integrate(
-    pose: Array, velocities: Array, turn_rates: Array, up_in_base: Array, dt: float
-) -> None:
-    """Move `pose` (a rotation above a position) by the twists at the two ends of an interval."""
-    rotation = product(pose[:3], body_turn(turn_rates[0], turn_rates[1], dt))
-    vertical = np.zeros(3)
-    vertical[2] = 1.0
-    tilt = cross(rotate(rotation, up_in_base), vertical)
-    size = math.hypot(tilt[0], tilt[1])
-    share = min(-math.expm1(-_LEVELLING_RATE * dt), _LARGEST_LEVELLING * dt / max(size, 1e-12))
-    rotation = product(exp(tilt, share), rotation)
-    cubed = product(product(rotation, transposed(rotation)), rotation)
-    travel = combine(dt / 2, rotate(pose, velocities[0]), dt / 2, rotate(rotation, velocities[1]))
-    for j in range(3):
-        pose[3, j] += travel[j]
-        for i in range(3):
-            pose[i, j] = 1.5 * rotation[i, j] - 0.5 * cubed[i, j]
+@compilable
+def _integrate(own: Array, velocity: Vec, rate: Vec, up_in_base: Vec, dt: float) -> Vec:
+    """Move on to the end of an interval, at which this is the twist. Return the way travelled."""
+    rotation = times(matrix(own), body_turn(row(own, _RATE), rate, dt))
+    tilt = cross(rotate(rotation, up_in_base), IDENTITY[2])
+    share = min(-math.expm1(-_LEVELLING_RATE * dt), _LARGEST_LEVELLING * dt / (norm(tilt) + 1e-12))
+    rotation = orthonormal(times(exp(scaled(share, tilt)), rotation))
+    travel = scaled(
+        dt, midway(rotate(matrix(own), row(own, _VELOCITY)), rotate(rotation, velocity))
+    )
+    put_matrix(own, rotation)
+    put_row(own, _POSITION, plus(row(own, _POSITION), 1.0, travel))
+    put_row(own, _VELOCITY, velocity)
+    put_row(own, _RATE, rate)
+    return travel
 
 
-@compiled
-def _drift(
-    covariance: Array,
-    pose: Array,
-    velocity: Array,
-    twist_covariance: Array,
-    turn_psd: float,
-    dt: float,
-) -> None:
-    """Grow the covariance of position and heading: they are never corrected."""
-    travel = rotate(pose, velocity)
-    for axis, swing in ((0, -travel[1] * dt), (1, travel[0] * dt)):
-        for j in range(6):
-            covariance[axis, j] += swing * covariance[_HEADING, j]
-        for j in range(6):
-            covariance[j, axis] += swing * covariance[j, _HEADING]
-    spread = product(product(pose[:3], twist_covariance), transposed(pose[:3]))
-    for i in range(3):
-        for j in range(3):
-            covariance[i, j] += 2 * _VELOCITY_MEMORY_S * dt * spread[i, j]
-    covariance[_HEADING, _HEADING] += turn_psd * dt
-
-
-@compiled
-def _turn_psd(state: Array, covariance: Array, step: Array, earth: Array) -> float:
+@compilable
+def _turn_psd(up: Vec, covariance: Array, step: Array) -> float:
     """Return the rate at which the variance of an uncorrected heading grows."""
     if step[TIMING, COASTING]:
         return float(step[GYRO_PSD, 2])
-    up, psd = unrotate(state, up_at(earth, state[POSITION_ROW])), 0.0
+    psd = 0.0
     for i in range(3):
         psd += up[i] ** 2 * step[GYRO_PSD, i]
-        for j in range(3):
-            bias = covariance[GYRO_BIAS_AT + i, GYRO_BIAS_AT + j]
-            psd += 2 * _BIAS_MEMORY_S * up[i] * bias * up[j]
+        psd += (
+            2 * _BIAS_MEMORY_S * up[i] * dot(up, vector(covariance[GYRO_BIAS_AT + i], GYRO_BIAS_AT))
+        )
     return psd
+
+
+@compiled
+def _follow(
+    own: Array,
+    drift: Array,
+    motion: tuple[Array, Array, Array, Array],
+    belief: tuple[Array, Array, Array, Array],
+    imu_R_base: Array,
+    dt: float,
+) -> tuple[Array, Array, Array]:
+    """Return the new position, orientation and covariance. `own` and `drift` are updated."""
+    velocity, rate, pose_covariance, twist_covariance = motion
+    state, covariance, step, earth = belief
+    up = unrotate(matrix(state), up_at(earth, row(state, POSITION_ROW)))
+    up_in_base = unrotate(matrix(imu_R_base), up)
+    travel = _integrate(own, vector(velocity, 0), vector(rate, 0), up_in_base, dt)
+
+    # Position and heading are never corrected, so their covariance only grows.
+    for axis, swing in ((0, -travel[1]), (1, travel[0])):
+        for j in range(6):
+            drift[axis, j] += swing * drift[_HEADING, j]
+        for j in range(6):
+            drift[j, axis] += swing * drift[j, _HEADING]
+    spread = times(times(matrix(own), matrix(twist_covariance)), transposed(matrix(own)))
+    add_block(drift, 0, 0, 2 * _VELOCITY_MEMORY_S * dt, spread)
+    drift[_HEADING, _HEADING] += _turn_psd(up, covariance, step) * dt
+    drift[3, 3] = drift[4, 4] = (pose_covariance[3, 3] + pose_covariance[4, 4]) / 2
+    return np.array(row(own, _POSITION)), np.array(quaternion(matrix(own))), drift.copy()
 
 
 class Odometer:
     """`odom` starts level under `base_link`, and stays level by turning slowly, not in steps."""
 
     def __init__(self) -> None:
-        self._pose = np.zeros((4, 3))
-        self._covariance = np.zeros((6, 6))
-        self._velocities, self._rates = np.zeros((2, 3)), np.zeros((2, 3))
+        self._own = np.zeros((6, 3))
+        self._drift = np.zeros((6, 6))
         self._stamp_ns: int | None = None
 
     def follow(
         self, solution: Solution, belief: Belief, step: Array, imu_R_base: Array
     ) -> LocalOdometry:
-        motion, state, scene = solution.motion, belief.states[0], belief.scene
-        up = unrotate(imu_R_base, unrotate(state, up_at(scene.earth, state[POSITION_ROW])))
-        self._velocities[0], self._rates[0] = self._velocities[1], self._rates[1]
-        self._velocities[1], self._rates[1] = motion.velocity, motion.angular_velocity
+        motion, state, earth = solution.motion, belief.states[0], belief.scene.earth
         if self._stamp_ns is None:
-            self._pose[:3] = axes_from(up, np.eye(3)[0]).T
-        else:
-            dt = (solution.stamp_ns - self._stamp_ns) * 1e-9
-            _integrate(self._pose, self._velocities, self._rates, up, dt)
-            turn_psd = _turn_psd(state, belief.covariances[0], step, scene.earth)
-            _drift(
-                self._covariance, self._pose, motion.velocity, motion.twist_covariance, turn_psd, dt
-            )
-        self._stamp_ns = solution.stamp_ns
-        covariance = self._covariance.copy()
-        in_map = motion.pose_covariance
-        covariance[3, 3] = covariance[4, 4] = (in_map[3, 3] + in_map[4, 4]) / 2
-        return LocalOdometry(
-            solution.stamp_ns,
-            Motion(
-                self._pose[3].copy(),
-                quaternion_from_matrix(self._pose),
-                motion.velocity,
-                motion.angular_velocity,
-                covariance,
-                motion.twist_covariance,
-            ),
+            up_in_base = vertical(earth, state) @ state[:3] @ imu_R_base
+            self._own[:3] = axes_from(up_in_base, np.eye(3)[0]).T
+            self._stamp_ns = solution.stamp_ns
+        twist = motion.velocity, motion.angular_velocity
+        position, orientation, covariance = _follow(
+            self._own,
+            self._drift,
+            (*twist, motion.pose_covariance, motion.twist_covariance),
+            (state, belief.covariances[0], step, earth),
+            imu_R_base,
+            (solution.stamp_ns - self._stamp_ns) * 1e-9,
         )
+        self._stamp_ns = solution.stamp_ns
+        in_odom = Motion(position, orientation, *twist, covariance, motion.twist_covariance)
+        return LocalOdometry(solution.stamp_ns, in_odom)

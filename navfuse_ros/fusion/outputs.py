@@ -3,25 +3,38 @@
 import numpy as np
 
 from navfuse_ros.fusion.calibration import ERROR_SIZE, TIME_OFFSET, Calibration
-from navfuse_ros.fusion.state import Scene, rates, values
+from navfuse_ros.fusion.state import Scene, rates, value, values
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.compiled import compiled
+from navfuse_ros.geometry.compiled import compilable, compiled
+from navfuse_ros.geometry.earth import Geodetic
+from navfuse_ros.geometry.matrices import congruence
 from navfuse_ros.geometry.pose import Pose
-from navfuse_ros.geometry.rotations import (
-    combine,
+from navfuse_ros.geometry.rotations import matrix_from_quaternion, quaternion_from_matrix
+from navfuse_ros.geometry.small import (
+    IDENTITY,
+    Mat,
+    Vec,
+    add_block,
+    add_column,
     cross,
     exp,
-    matrix_from_quaternion,
-    product,
-    quaternion_from_matrix,
+    matrix,
+    plus,
+    quaternion,
     rotate,
+    row,
+    scaled,
     skew,
+    times,
     transposed,
     unrotate,
+    vector,
 )
+from navfuse_ros.inertial.gravity import place_of
 from navfuse_ros.inertial.layout import (
     ACCEL_BIAS,
     ATTITUDE_AT,
+    CORE_SIZE,
     GYRO_BIAS,
     GYRO_BIAS_AT,
     POSITION_AT,
@@ -30,7 +43,6 @@ from navfuse_ros.inertial.layout import (
     VELOCITY_ROW,
 )
 from navfuse_ros.inertial.steps import COASTING, DURATION, GYRO_END, GYRO_PSD, GYRO_SMOOTH, TIMING
-from navfuse_ros.inertial.strapdown import add_block
 from navfuse_ros.records.navigation import Localization, Motion, Quantity, Solution
 from navfuse_ros.records.sensors import FixType
 
@@ -38,68 +50,70 @@ _IDENTITY = np.eye(3)
 _UNKNOWN_ANGLE_VARIANCE = np.pi**2 / 3
 
 
-@compiled
-def _congruence(jacobian: Array, covariance: Array) -> Array:
-    return product(jacobian, transposed(product(jacobian, covariance)))
-
-
-@compiled
-def base_twist(
-    state: Array, covariance: Array, step: Array, earth: Array, imu_R_base: Array, lever: Array
+@compilable
+def _base_twist(
+    state: Array, covariance: Array, step: Array, smooth_rate: Vec, imu_R_base: Mat, lever: Vec
 ) -> tuple[Array, Array, Array]:
     """Return the velocity and the rate of `base_link` in its own frame, and their covariance."""
-    smooth = rates(state, step, earth)[0]
-    velocity = combine(1.0, unrotate(state, state[VELOCITY_ROW]), 1.0, cross(smooth, lever))
+    base_R_imu, velocity_in_map = transposed(imu_R_base), row(state, VELOCITY_ROW)
+    base_R_map = transposed(times(matrix(state), imu_R_base))
+    velocity = plus(unrotate(matrix(state), velocity_in_map), 1.0, cross(smooth_rate, lever))
     # Controllers want the rate without delay, so it is not the smoothed one.
-    rate = combine(1.0, smooth, 1.0, combine(1.0, step[GYRO_END], -1.0, step[GYRO_SMOOTH]))
-    base_R_imu, base_R_map = transposed(imu_R_base), transposed(product(state[:3], imu_R_base))
-    jacobian = np.zeros((6, ERROR_SIZE))
-    add_block(jacobian, 0, ATTITUDE_AT, 1.0, product(base_R_map, skew(state[VELOCITY_ROW])))
+    rate = plus(smooth_rate, 1.0, plus(row(step, GYRO_END), -1.0, row(step, GYRO_SMOOTH)))
+    jacobian = np.zeros((6, CORE_SIZE))
+    add_block(jacobian, 0, ATTITUDE_AT, 1.0, times(base_R_map, skew(velocity_in_map)))
     add_block(jacobian, 0, VELOCITY_AT, 1.0, base_R_map)
-    add_block(jacobian, 0, GYRO_BIAS_AT, 1.0, product(base_R_imu, skew(lever)))
+    add_block(jacobian, 0, GYRO_BIAS_AT, 1.0, times(base_R_imu, skew(lever)))
     add_block(jacobian, 3, GYRO_BIAS_AT, -1.0, base_R_imu)
-    spread = _congruence(jacobian, covariance)
-    noise_axes = base_R_map if step[TIMING, COASTING] else base_R_imu
-    for i in range(3):
+    spread = congruence(jacobian, covariance)
+    noise_axes = transposed(base_R_map if step[TIMING, COASTING] else base_R_imu)
+    for axis in range(3):
+        noise = step[GYRO_PSD, axis] / step[TIMING, DURATION]
         for j in range(3):
-            for axis in range(3):
-                noise = step[GYRO_PSD, axis] / step[TIMING, DURATION]
-                spread[3 + i, 3 + j] += noise_axes[i, axis] * noise * noise_axes[j, axis]
-    return unrotate(imu_R_base, velocity), unrotate(imu_R_base, rate), spread
+            add_column(spread, 3, 3 + j, noise * noise_axes[axis][j], noise_axes[axis])
+    return np.array(rotate(base_R_imu, velocity)), np.array(rotate(base_R_imu, rate)), spread
 
 
 @compiled
-def _base_pose(
+def _base_motion(
     state: Array,
     covariance: Array,
     step: Array,
     earth: Array,
-    imu_R_base: Array,
-    lever: Array,
-    time_offset: float,
+    base_rotation: Array,
+    base_translation: Array,
     on_gnss_clock: bool,
-) -> tuple[Array, Array, Array, Array]:
-    """Return the position, orientation, velocity and pose covariance of `base_link` in `map`."""
-    ahead = -time_offset if on_gnss_clock else 0.0
+) -> tuple[tuple[Array, Array, Array, Array], tuple[Array, Array, Array], Vec]:
+    """Return the position, orientation, velocity and pose covariance in `map`; twist; place."""
+    imu_R_base, lever = matrix(base_rotation), vector(base_translation, 0)
+    ahead = -value(state, TIME_OFFSET) if on_gnss_clock else 0.0
     rate, acceleration, _ = rates(state, step, earth)
-    map_R_imu = product(state[:3], exp(rate, ahead))
-    arm, spin = rotate(map_R_imu, lever), rotate(state, rate)
-    position = combine(1.0, state[POSITION_ROW], 1.0, arm)
-    position = combine(
-        1.0, position, ahead, combine(1.0, state[VELOCITY_ROW], ahead / 2, acceleration)
+    map_R_imu = times(matrix(state), exp(scaled(ahead, rate)))
+    arm, spin, velocity = (
+        rotate(map_R_imu, lever),
+        rotate(map_R_imu, rate),
+        row(state, VELOCITY_ROW),
     )
-    velocity = combine(1.0, state[VELOCITY_ROW], ahead, acceleration)
-    velocity = combine(1.0, velocity, 1.0, cross(spin, arm))
+    position = plus(row(state, POSITION_ROW), ahead, plus(velocity, ahead / 2, acceleration))
+    velocity = plus(plus(velocity, ahead, acceleration), 1.0, cross(spin, arm))
 
     jacobian = np.zeros((6, ERROR_SIZE))
     add_block(jacobian, 0, ATTITUDE_AT, -1.0, skew(arm))
-    for i in range(3):
-        jacobian[i, POSITION_AT + i] = jacobian[3 + i, ATTITUDE_AT + i] = 1.0
-        jacobian[i, VELOCITY_AT + i] = ahead
-        if on_gnss_clock:
-            jacobian[i, TIME_OFFSET], jacobian[3 + i, TIME_OFFSET] = -velocity[i], -spin[i]
-    orientation = quaternion_from_matrix(product(map_R_imu, imu_R_base))
-    return position, orientation, velocity, _congruence(jacobian, covariance)
+    add_block(jacobian, 0, POSITION_AT, 1.0, IDENTITY)
+    add_block(jacobian, 0, VELOCITY_AT, ahead, IDENTITY)
+    add_block(jacobian, 3, ATTITUDE_AT, 1.0, IDENTITY)
+    if on_gnss_clock:
+        add_column(jacobian, 0, TIME_OFFSET, -1.0, velocity)
+        add_column(jacobian, 3, TIME_OFFSET, -1.0, spin)
+    position = plus(position, 1.0, arm)
+    pose = (
+        np.array(position),
+        np.array(quaternion(times(map_R_imu, imu_R_base))),
+        np.array(velocity),
+        congruence(jacobian, covariance),
+    )
+    twist = _base_twist(state, covariance, step, rate, imu_R_base, lever)
+    return pose, twist, place_of(earth, position)
 
 
 def solution_of(
@@ -116,15 +130,20 @@ def solution_of(
 ) -> Solution:
     if not has_attitude:
         imu_T_base = Pose.identity()
-    inputs = state, covariance, step, scene.earth, imu_T_base.rotation, imu_T_base.translation
-    position, orientation, velocity, pose_covariance = _base_pose(
-        *inputs, values(state)[TIME_OFFSET], on_gnss_clock
+    (position, orientation, velocity, pose_covariance), twist, coordinates = _base_motion(
+        state,
+        covariance,
+        step,
+        scene.earth,
+        imu_T_base.rotation,
+        imu_T_base.translation,
+        on_gnss_clock,
     )
     if not has_attitude:
         pose_covariance[3:, 3:] = _UNKNOWN_ANGLE_VARIANCE * _IDENTITY
-    body_velocity, rate, twist_covariance = base_twist(*inputs)
+    body_velocity, rate, twist_covariance = twist
     motion = Motion(position, orientation, body_velocity, rate, pose_covariance, twist_covariance)
-    place = None if scene.frame is None else scene.frame.geodetic(position)
+    place = None if scene.frame is None else Geodetic(*coordinates)
     return Solution(stamp_ns, motion, velocity, place, fix, has_attitude)
 
 

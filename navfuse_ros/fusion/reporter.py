@@ -13,7 +13,7 @@ from navfuse_ros.records.exchange import InertialBatch, Stillness
 from navfuse_ros.records.navigation import LocalOdometry, Solution
 from navfuse_ros.settings.tree import Settings
 
-_SLOW_NS = nanoseconds(0.095)  # a little under 0.1 s, so that jitter does not skip a sample
+_SLOW_NS = nanoseconds(0.195)  # a little under 0.2 s, so that jitter does not skip a sample
 
 
 class Reporter:

@@ -12,7 +12,7 @@ from navfuse_ros.fusion.models.vehicle import WheelVelocity
 from navfuse_ros.fusion.rig import Rig
 from navfuse_ros.fusion.state import STATE_ROWS, Scene, values
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.earth import Geodetic, ecef_from_geodetic
+from navfuse_ros.geometry.earth import Geodetic
 from navfuse_ros.geometry.rotations import axes_from
 from navfuse_ros.inertial.layout import ATTITUDE, POSITION, VELOCITY
 from navfuse_ros.inertial.steps import ACCEL_END, DURATION, GYRO_END, TIMING
@@ -28,7 +28,7 @@ _UPSIDE_LIMIT = math.radians(60)
 
 def up_in_imu(steps: Array) -> Array:
     """Return the mean specific force, in the IMU's frame at the start of the steps."""
-    return mean_force(steps[:, TIMING, DURATION].copy(), steps[:, GYRO_END], steps[:, ACCEL_END])
+    return mean_force(steps[:, TIMING, DURATION], steps[:, GYRO_END], steps[:, ACCEL_END])
 
 
 def gravity_problem(up: Array, rig: Rig) -> str | None:
@@ -47,7 +47,7 @@ def shows_motion(measurements: list[Measurement]) -> bool:
     """Return whether these measurements rule out a standstill."""
     fixes = [m for m in measurements if isinstance(m, AntennaPosition)]
     if len(fixes) > 1:
-        travel = ecef_from_geodetic(fixes[-1].place) - ecef_from_geodetic(fixes[0].place)
+        travel = fixes[-1].ecef - fixes[0].ecef
         if travel @ travel > 8 * np.trace(fixes[-1].white_covariance):
             return True
     return any(

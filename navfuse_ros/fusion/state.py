@@ -1,5 +1,6 @@
 """Operations on a state array (see `inertial.layout`), and the scene in which it has meaning."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,18 +8,26 @@ import numpy as np
 
 from navfuse_ros.fusion.calibration import ERROR_SIZE
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.compiled import compiled
+from navfuse_ros.geometry.compiled import compilable, compiled
 from navfuse_ros.geometry.earth import Geodetic, TangentFrame
-from navfuse_ros.geometry.rotations import (
-    combine,
+from navfuse_ros.geometry.rotations import matrix_from_quaternion, quaternion_from_matrix
+from navfuse_ros.geometry.small import (
+    ZERO,
+    Vec,
     exp,
     log,
-    matrix_from_quaternion,
-    product,
-    quaternion_from_matrix,
+    matrix,
+    orthonormal,
+    plus,
+    put_matrix,
+    put_row,
     rotate,
+    row,
+    scaled,
+    times,
     transposed,
     unrotate,
+    vector,
 )
 from navfuse_ros.inertial.gravity import EARTH_RATE, earth_array, gravity_at, up_at
 from navfuse_ros.inertial.layout import (
@@ -63,56 +72,63 @@ def values(state: Array) -> Array:
     return state[POSITION_ROW - 1 :].reshape(-1)
 
 
+@compilable
+def value(state: Array, index: int) -> float:
+    """Return the element of a state that has this place in the error."""
+    return float(state[POSITION_ROW - 1 + index // 3, index % 3])
+
+
+@compilable
+def triple(state: Array, index: int) -> Vec:
+    """Return the vector of a state that begins at this place in the error."""
+    return row(state, POSITION_ROW - 1 + index // 3)
+
+
 @compiled
 def corrected(state: Array, error: Array) -> Array:
-    result = state.copy()
-    rotation = product(exp(error, 1.0), state)
-    # One Newton step towards an orthonormal matrix keeps rounding from adding up over hours.
-    cubed = product(product(rotation, transposed(rotation)), rotation)
-    for j in range(3):
-        for i in range(3):
-            result[i, j] = 1.5 * rotation[i, j] - 0.5 * cubed[i, j]
-        for i in range(POSITION_ROW, state.shape[0]):
-            result[i, j] += error[3 * (i - POSITION_ROW + 1) + j]
+    result = np.zeros(state.shape)
+    put_matrix(result, orthonormal(times(exp(vector(error, 0)), matrix(state))))
+    for i in range(POSITION_ROW, state.shape[0]):
+        put_row(result, i, plus(row(state, i), 1.0, vector(error, 3 * (i - POSITION_ROW + 1))))
     return result
 
 
 @compiled
 def difference(state: Array, reference: Array) -> Array:
     """Return the error that corrects `reference` into `state`."""
-    error = np.zeros(3 * (state.shape[0] - POSITION_ROW + 1))
-    turn = log(product(state[:3], transposed(reference[:3])))
-    for j in range(3):
-        error[j] = turn[j]
-        for i in range(POSITION_ROW, state.shape[0]):
-            error[3 * (i - POSITION_ROW + 1) + j] = state[i, j] - reference[i, j]
+    error = np.zeros(ERROR_SIZE)
+    turn = log(times(matrix(state), transposed(matrix(reference))))
+    for i in range(ERROR_SIZE):
+        error[i] = turn[i] if i < 3 else value(state, i) - value(reference, i)
     return error
 
 
-@compiled
-def rates(state: Array, step: Array, earth: Array) -> tuple[Array, Array, Array]:
-    """Return, at a step's end, the body's rate over the ground (in the IMU's frame), its
-    acceleration and its specific force (both in `map`; zero when coasting)."""
+@compilable
+def rates(state: Array, step: Array, earth: Array) -> tuple[Vec, Vec, Vec]:
+    """Return the rate over the ground, the acceleration and the specific force at a step's end.
+
+    The rate is in the IMU's frame. The others are in `map`, and zero when coasting.
+    """
+    map_R_imu, position = matrix(state), row(state, POSITION_ROW)
     if step[TIMING, COASTING]:
-        up = unrotate(state, up_at(earth, state[POSITION_ROW]))
-        return combine(step[TIMING, TURN_RATE], up, 0.0, up), np.zeros(3), np.zeros(3)
-    rate = combine(1.0, step[GYRO_SMOOTH], -1.0, state[GYRO_BIAS_ROW])
-    rate = combine(1.0, rate, -1.0, unrotate(state, earth[EARTH_RATE]))
-    force = rotate(state, combine(1.0, step[ACCEL_SMOOTH], -1.0, state[ACCEL_BIAS_ROW]))
-    return rate, combine(1.0, force, 1.0, gravity_at(earth, state[POSITION_ROW])), force
+        up = unrotate(map_R_imu, up_at(earth, position))
+        return scaled(step[TIMING, TURN_RATE], up), ZERO, ZERO
+    rate = plus(row(step, GYRO_SMOOTH), -1.0, row(state, GYRO_BIAS_ROW))
+    rate = plus(rate, -1.0, unrotate(map_R_imu, row(earth, EARTH_RATE)))
+    force = rotate(map_R_imu, plus(row(step, ACCEL_SMOOTH), -1.0, row(state, ACCEL_BIAS_ROW)))
+    return rate, plus(force, 1.0, gravity_at(earth, position)), force
+
+
+def _numbers(estimate: StateEstimate) -> list[Array]:
+    """Return all but the attitude, in the order of a state, and then the covariance."""
+    biases = estimate.gyro_bias, estimate.accel_bias
+    covariance = estimate.covariance.reshape(-1)
+    return [estimate.position, estimate.velocity, *biases, estimate.calibration, covariance]
 
 
 def state_of(estimate: StateEstimate) -> Array:
-    return np.vstack(
-        [
-            matrix_from_quaternion(estimate.orientation),
-            estimate.position,
-            estimate.velocity,
-            estimate.gyro_bias,
-            estimate.accel_bias,
-            estimate.calibration.reshape(-1, 3),
-        ]
-    )
+    rotation = matrix_from_quaternion(estimate.orientation).reshape(-1)
+    return np.concatenate([rotation, *_numbers(estimate)[:-1]]).reshape(-1, 3)
 
 
 def fits(estimate: StateEstimate, names: tuple[str, ...]) -> bool:
@@ -121,8 +137,8 @@ def fits(estimate: StateEstimate, names: tuple[str, ...]) -> bool:
         estimate.calibration_names == names
         and len(estimate.calibration) == len(names)
         and estimate.covariance.shape == (ERROR_SIZE, ERROR_SIZE)
-        and bool(0.5 < np.linalg.norm(estimate.orientation) < 2)
-        and bool(np.isfinite(state_of(estimate).sum() + estimate.covariance.sum()))
+        and 0.5 < math.hypot(*estimate.orientation) < 2
+        and bool(np.isfinite(np.concatenate(_numbers(estimate))).all())
     )
 
 

@@ -1,5 +1,7 @@
 """The filter's measurement update."""
 
+import math
+
 import numpy as np
 
 from navfuse_ros.fusion.belief import Belief
@@ -10,10 +12,16 @@ from navfuse_ros.fusion.models.gnss import AntennaPosition
 from navfuse_ros.fusion.models.vehicle import Rolling
 from navfuse_ros.fusion.state import corrected
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.rotations import skew
-from navfuse_ros.inertial.layout import ATTITUDE, POSITION, VELOCITY
+from navfuse_ros.geometry.compiled import compiled
+from navfuse_ros.geometry.matrices import add_product, congruence, flipped, product, whitener
+from navfuse_ros.geometry.small import (
+    add_block,
+    add_column,
+    skew,
+    vector,
+)
+from navfuse_ros.inertial.layout import ATTITUDE_AT, POSITION_AT, VELOCITY, VELOCITY_AT
 
-_IDENTITY = np.eye(ERROR_SIZE)
 _RELINEARIZE_SPEED = 0.2  # m/s
 
 
@@ -22,9 +30,11 @@ def update(belief: Belief, measurement: Measurement, at: Instant, gate: float) -
     if not measurement.applies(belief.states[0], belief.covariances[0], belief.scene):
         return []
     judgements = [_update_one(belief, k, measurement, at, gate) for k in range(len(belief.states))]
-    log_likelihoods = np.array([judgement.log_likelihood for judgement in judgements])
-    rulings = judgements[np.argmax(belief.log_weights + log_likelihoods)].rulings
-    belief.reweigh(log_likelihoods)
+    rulings = judgements[0].rulings
+    if not belief.settled:
+        log_likelihoods = np.array([judgement.log_likelihood for judgement in judgements])
+        rulings = judgements[np.argmax(belief.log_weights + log_likelihoods)].rulings
+        belief.reweigh(log_likelihoods)
     remember(belief.tracks, rulings, at.stamp_ns)
     if isinstance(measurement, AntennaPosition) and rulings[0].accepted:
         belief.fix = measurement.fix
@@ -39,34 +49,51 @@ def _update_one(
     judgement = judge(measurement, model, state, covariance, scene, belief.tracks, gate)
     if not judgement.rows:
         return judgement
-    gain, jacobian, error = _solve(covariance, model, judgement)
-    if isinstance(measurement, Rolling) and np.abs(error[VELOCITY]).max() > _RELINEARIZE_SPEED:
+    error, after = _solve(covariance, model, judgement, belief.has_north)
+    if isinstance(measurement, Rolling) and math.hypot(*error[VELOCITY]) > _RELINEARIZE_SPEED:
         # Its angle terms grow with speed, so they must be taken at the speed that it reveals.
         model = measurement.linearize(corrected(state, error), scene, at)
         model = model._replace(residual=model.residual + model.jacobian @ error)
-        gain, jacobian, error = _solve(covariance, model, judgement)
-
-    keep = _IDENTITY - gain @ jacobian
-    # A time offset moves the position by the velocity, and with no north a turn of the whole
-    # solution changes nothing. These directions follow the estimate, or else its own corrections
-    # would seem to observe them.
-    follow = _IDENTITY.copy()
-    follow[POSITION, TIME_OFFSET] = error[VELOCITY]
-    if not belief.has_north:
-        follow[POSITION, ATTITUDE] = skew(-error[POSITION])
-        follow[VELOCITY, ATTITUDE] = skew(-error[VELOCITY])
-    keep, gain = follow @ keep, follow @ gain
-    joseph = keep @ covariance @ keep.T + gain @ judgement.noise @ gain.T
-    belief.states[k], belief.covariances[k] = corrected(state, error), (joseph + joseph.T) / 2
+        error, after = _solve(covariance, model, judgement, belief.has_north)
+    belief.states[k], belief.covariances[k] = corrected(state, error), after
     return judgement
 
 
 def _solve(
-    covariance: Array, model: Linearized, judgement: Judgement
-) -> tuple[Array, Array, Array]:
+    covariance: Array, model: Linearized, judgement: Judgement, has_north: bool
+) -> tuple[Array, Array]:
     jacobian, residual = model.jacobian, model.residual
     if len(judgement.rows) < len(residual):
         jacobian, residual = jacobian[judgement.rows], residual[judgement.rows]
-    shared = jacobian @ covariance
-    gain = np.linalg.solve(shared @ jacobian.T + judgement.noise, shared).T
-    return gain, jacobian, gain @ residual
+    return _kalman(covariance, jacobian, residual, judgement.noise, has_north)
+
+
+@compiled
+def _kalman(
+    covariance: Array, jacobian: Array, residual: Array, noise: Array, has_north: bool
+) -> tuple[Array, Array]:
+    """Return the correction, and the covariance after it in Joseph's form."""
+    shared, spread = product(jacobian, covariance), noise.copy()
+    add_product(spread, 1.0, jacobian, flipped(shared))
+    weight = whitener(spread)
+    gain_t = product(flipped(weight), product(weight, shared))
+    gain, after, error = flipped(gain_t), covariance.copy(), np.zeros(ERROR_SIZE)
+    add_product(after, -1.0, gain, shared)
+    add_product(after, -1.0, flipped(product(jacobian, flipped(after))), gain_t)
+    add_product(after, 1.0, gain, product(noise, gain_t))
+    follow = np.zeros((ERROR_SIZE, ERROR_SIZE))
+    for i in range(ERROR_SIZE):
+        follow[i, i] = 1.0
+        for j in range(len(residual)):
+            error[i] += gain[i, j] * residual[j]
+        for j in range(i):
+            after[i, j] = after[j, i] = (after[i, j] + after[j, i]) / 2
+
+    # A time offset moves the position by the velocity, and with no north a turn of the whole
+    # solution changes nothing. These directions follow the estimate, or else its own corrections
+    # would seem to observe them.
+    add_column(follow, POSITION_AT, TIME_OFFSET, 1.0, vector(error, VELOCITY_AT))
+    if not has_north:
+        add_block(follow, POSITION_AT, ATTITUDE_AT, -1.0, skew(vector(error, POSITION_AT)))
+        add_block(follow, VELOCITY_AT, ATTITUDE_AT, -1.0, skew(vector(error, VELOCITY_AT)))
+    return error, congruence(follow, after)

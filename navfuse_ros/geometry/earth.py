@@ -35,8 +35,11 @@ def ecef_from_geodetic(place: Geodetic) -> Array:
 
 
 def geodetic_from_ecef(ecef: Array) -> Geodetic:
-    """Invert `ecef_from_geodetic` by Bowring's method, to under a micrometre up to orbit."""
-    x, y, z = ecef.tolist()
+    return Geodetic(*geodetic_coordinates(*ecef.tolist()))
+
+
+def geodetic_coordinates(x: float, y: float, z: float) -> tuple[float, float, float]:
+    """Invert `ecef_from_geodetic` by Bowring's method. Compiled code calls this too."""
     from_axis = math.hypot(x, y)
     reduced = math.atan2(z, from_axis * (1 - FLATTENING))
     bulge = ECCENTRICITY_SQUARED * SEMI_MAJOR_AXIS
@@ -49,7 +52,7 @@ def geodetic_from_ecef(ecef: Array) -> Geodetic:
         reduced = math.atan2((1 - FLATTENING) * sine, cosine)
     surface = SEMI_MAJOR_AXIS * math.sqrt(1 - ECCENTRICITY_SQUARED * sine**2)
     height = from_axis * cosine + z * sine - surface
-    return Geodetic(math.degrees(latitude), math.degrees(math.atan2(y, x)), height)
+    return math.degrees(latitude), math.degrees(math.atan2(y, x)), height
 
 
 def ecef_R_enu(place: Geodetic) -> Array:

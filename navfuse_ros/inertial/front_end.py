@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.geometry.compiled import compiled
 from navfuse_ros.geometry.timescales import nanoseconds
 from navfuse_ros.inertial import steps
 from navfuse_ros.inertial.stillness import is_quiet
@@ -18,11 +19,31 @@ _REVIEW_NS = nanoseconds(0.25)
 _HISTORY_S = 2.0
 _SMOOTHING_S = 0.04
 # How fast the rate (rad/s^2) and the force (m/s^3) may bend away while samples are missing.
-_UNSEEN_CHANGE = np.array([[2.0], [10.0]])
+_UNSEEN_CHANGE = (2.0, 10.0)
 _END = slice(steps.GYRO_END, steps.ACCEL_END + 1)
-_START = slice(steps.GYRO_START, steps.ACCEL_START + 1)
 _SMOOTH = slice(steps.GYRO_SMOOTH, steps.ACCEL_SMOOTH + 1)
 _PSD = slice(steps.GYRO_PSD, steps.ACCEL_PSD + 1)
+
+
+@compiled
+def _next_step(
+    last: Array, gyro: Array, accel: Array, psd: Array, duration: float, period: float
+) -> Array:
+    step = np.zeros(steps.STEP_SHAPE)
+    step[steps.TIMING, steps.DURATION] = duration
+    blend = -math.expm1(-duration / _SMOOTHING_S)
+    for sensor in range(2):  # Each accelerometer row follows its gyro row.
+        for axis in range(3):
+            reading = accel[axis] if sensor else gyro[axis]
+            smooth, noise = last[steps.GYRO_SMOOTH + sensor, axis], psd[sensor, axis]
+            if duration > 2.5 * period > 0:
+                noise *= duration / period / 2
+                noise += _UNSEEN_CHANGE[sensor] ** 2 * duration**3 / 12
+            step[steps.GYRO_START + sensor, axis] = last[steps.GYRO_END + sensor, axis]
+            step[steps.GYRO_END + sensor, axis] = reading
+            step[steps.GYRO_SMOOTH + sensor, axis] = smooth + blend * (reading - smooth)
+            step[steps.GYRO_PSD + sensor, axis] = noise
+    return step
 
 
 class InertialFrontEnd:
@@ -49,15 +70,7 @@ class InertialFrontEnd:
 
     def step_to(self, sample: ImuSample, duration: float) -> Array:
         """Return the step from the sample before to this one."""
-        step = self._last.copy()
-        step[_START] = step[_END]
-        step[steps.GYRO_END], step[steps.ACCEL_END] = sample.gyro, sample.accel
-        step[_SMOOTH] += -math.expm1(-duration / _SMOOTHING_S) * (step[_END] - step[_SMOOTH])
-        step[_PSD] = self.psd
-        if duration > 2.5 * self.period > 0:
-            step[_PSD] *= duration / self.period / 2
-            step[_PSD] += _UNSEEN_CHANGE**2 * duration**3 / 12
-        step[steps.TIMING, steps.DURATION] = duration
+        step = _next_step(self._last, sample.gyro, sample.accel, self.psd, duration, self.period)
         self._last = step
         self._fresh.append(step)
         return step

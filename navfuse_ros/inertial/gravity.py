@@ -1,11 +1,11 @@
-"""Gravity and the Earth's rotation as seen in `map`."""
+"""Gravity, the local axes and the Earth's rotation, as seen in `map`."""
 
 import math
 
 import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.compiled import compiled
+from navfuse_ros.geometry.compiled import compilable, compiled
 from navfuse_ros.geometry.earth import (
     ECCENTRICITY_SQUARED,
     FLATTENING,
@@ -15,11 +15,27 @@ from navfuse_ros.geometry.earth import (
     SEMI_MINOR_AXIS,
     STANDARD_GRAVITY,
     TangentFrame,
+    geodetic_coordinates,
 )
-from navfuse_ros.geometry.rotations import combine, rotate, unrotate
+from navfuse_ros.geometry.small import (
+    IDENTITY,
+    Vec,
+    cross,
+    dot,
+    matrix,
+    norm,
+    plus,
+    put_matrix,
+    rotate,
+    row,
+    scaled,
+    unrotate,
+)
+from navfuse_ros.inertial.layout import POSITION_ROW
 
 _ORIGIN, EARTH_RATE = 3, 4  # rows of an Earth array, after the three of ecef_R_map
 _SPIN = ROTATION_RATE**2 * SEMI_MAJOR_AXIS**2 * SEMI_MINOR_AXIS / GRAVITATIONAL_CONSTANT
+_geodetic_coordinates = compilable(geodetic_coordinates)
 
 
 def earth_array(frame: TangentFrame | None) -> Array:
@@ -29,23 +45,21 @@ def earth_array(frame: TangentFrame | None) -> Array:
     return np.vstack([frame.ecef_R_map, frame.origin_in_ecef, ROTATION_RATE * frame.ecef_R_map[2]])
 
 
-@compiled
-def gravity_at(earth: Array, position: Array) -> Array:
+@compilable
+def gravity_at(earth: Array, position: Vec) -> Vec:
     """Return WGS84 normal gravity in `map`. It includes the centrifugal term."""
-    result = np.zeros(3)
-    origin = earth[_ORIGIN]
-    if origin[0] == 0.0 and origin[1] == 0.0 and origin[2] == 0.0:
-        result[2] = -STANDARD_GRAVITY
-        return result
+    origin, ecef_R_map = row(earth, _ORIGIN), matrix(earth)
+    if dot(origin, origin) == 0.0:
+        return 0.0, 0.0, -STANDARD_GRAVITY
 
-    ecef = combine(1.0, origin, 1.0, rotate(earth, position))
-    from_axis = max(math.hypot(ecef[0], ecef[1]), 1e-9)
+    ecef = plus(origin, 1.0, rotate(ecef_R_map, position))
+    from_axis = max(norm((ecef[0], ecef[1], 0.0)), 1e-9)
     # One step of Bowring's method is good to 1e-12 rad in the atmosphere.
-    reduced = math.hypot(ecef[2], from_axis * (1 - FLATTENING))
+    reduced = norm((ecef[2], from_axis * (1 - FLATTENING), 0.0))
     bulge = ECCENTRICITY_SQUARED * SEMI_MAJOR_AXIS
     rise = ecef[2] + bulge / (1 - FLATTENING) * (ecef[2] / reduced) ** 3
     run = from_axis - bulge * (from_axis * (1 - FLATTENING) / reduced) ** 3
-    sine, cosine = rise / math.hypot(rise, run), run / math.hypot(rise, run)
+    sine, cosine = rise / norm((rise, run, 0.0)), run / norm((rise, run, 0.0))
     root = math.sqrt(1 - ECCENTRICITY_SQUARED * sine**2)
     height = from_axis * cosine + ecef[2] * sine - SEMI_MAJOR_AXIS * root
 
@@ -55,15 +69,41 @@ def gravity_at(earth: Array, position: Array) -> Array:
     down = 9.7803253359 * (1 + 0.00193185265241 * sine**2) / root
     down *= 1 - linear * ratio + 3 * ratio**2
     north = -8.08e-9 * height * 2 * sine * cosine
-    outward = -down * cosine - north * sine
-    result[0], result[1] = outward * ecef[0] / from_axis, outward * ecef[1] / from_axis
-    result[2] = -down * sine + north * cosine
-    return unrotate(earth, result)
+    outward = (-down * cosine - north * sine) / from_axis
+    in_ecef = outward * ecef[0], outward * ecef[1], -down * sine + north * cosine
+    return unrotate(ecef_R_map, in_ecef)
+
+
+@compilable
+def up_at(earth: Array, position: Vec) -> Vec:
+    """Return the local vertical in `map`."""
+    gravity = gravity_at(earth, position)
+    return scaled(-1 / norm(gravity), gravity)
+
+
+@compilable
+def map_from_ecef(earth: Array, ecef: Vec) -> Vec:
+    return unrotate(matrix(earth), plus(ecef, -1.0, row(earth, _ORIGIN)))
+
+
+@compilable
+def place_of(earth: Array, position: Vec) -> Vec:
+    """Return latitude, longitude and height."""
+    x, y, z = plus(row(earth, _ORIGIN), 1.0, rotate(matrix(earth), position))
+    return _geodetic_coordinates(x, y, z)
+
+
+@compilable
+def enu_axes(earth: Array, position: Vec) -> Array:
+    """Return the local east, north and up as rows in `map`. At a pole they are map's own."""
+    axes, up = np.zeros((3, 3)), up_at(earth, position)
+    east = cross(row(earth, EARTH_RATE), up)
+    east = scaled(1 / norm(east), east) if norm(east) > 1e-12 else IDENTITY[0]
+    put_matrix(axes, (east, cross(up, east), up))
+    return axes
 
 
 @compiled
-def up_at(earth: Array, position: Array) -> Array:
-    """Return the local vertical in `map`."""
-    gravity = gravity_at(earth, position)
-    norm = math.sqrt(gravity[0] ** 2 + gravity[1] ** 2 + gravity[2] ** 2)
-    return combine(-1 / norm, gravity, 0.0, gravity)
+def vertical(earth: Array, state: Array) -> Array:
+    """Return the local vertical at a state's position."""
+    return np.array(up_at(earth, row(state, POSITION_ROW)))

@@ -9,16 +9,28 @@ import math
 import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.compiled import compiled
+from navfuse_ros.geometry.compiled import compilable, compiled
 from navfuse_ros.geometry.earth import SEMI_MAJOR_AXIS
-from navfuse_ros.geometry.rotations import (
-    combine,
+from navfuse_ros.geometry.matrices import add_product, flipped, product
+from navfuse_ros.geometry.small import (
+    IDENTITY,
+    Mat,
+    Vec,
+    add_block,
+    add_column,
     cross,
     exp,
-    product,
+    matrix,
+    midway,
+    norm,
+    plus,
+    put_matrix,
+    put_row,
     rotate,
+    row,
+    scaled,
     skew,
-    transposed,
+    times,
 )
 from navfuse_ros.inertial.gravity import EARTH_RATE, gravity_at, up_at
 from navfuse_ros.inertial.layout import (
@@ -52,108 +64,85 @@ from navfuse_ros.inertial.steps import (
 DRIFT_PSD, DRIFT_DECAY = 0, 1  # rows of a drift array, which has a column for each error
 
 
-@compiled
-def body_turn(start_rate: Array, end_rate: Array, duration: float) -> Array:
+@compilable
+def body_turn(start_rate: Vec, end_rate: Vec, dt: float) -> Mat:
     """Return the rotation under a linearly changing rate, with its coning term."""
-    mean = combine(0.5, start_rate, 0.5, end_rate)
-    return exp(combine(1.0, mean, duration / 12, cross(start_rate, end_rate)), duration)
+    return exp(scaled(dt, plus(midway(start_rate, end_rate), dt / 12, cross(start_rate, end_rate))))
 
 
-@compiled
-def add_block(matrix: Array, row: int, column: int, scale: float, block: Array) -> None:
-    for i in range(3):
-        for j in range(3):
-            matrix[row + i, column + j] += scale * block[i, j]
-
-
-@compiled
-def _store(state: Array, rotation: Array, position: Array, velocity: Array) -> None:
-    for i in range(3):
-        state[POSITION_ROW, i], state[VELOCITY_ROW, i] = position[i], velocity[i]
-        for j in range(3):
-            state[i, j] = rotation[i, j]
-
-
-@compiled
-def _inertial_step(state: Array, step: Array, earth: Array, yaw_coupling: float) -> Array:
-    """Move the state through one step, in place, and return the error dynamics F."""
-    dt, earth_rate = step[TIMING, DURATION], earth[EARTH_RATE]
-    position, velocity = state[POSITION_ROW], state[VELOCITY_ROW]
-    start_rate = combine(1.0, step[GYRO_START], -1.0, state[GYRO_BIAS_ROW])
-    end_rate = combine(1.0, step[GYRO_END], -1.0, state[GYRO_BIAS_ROW])
-    start_force = combine(1.0, step[ACCEL_START], -1.0, state[ACCEL_BIAS_ROW])
-    end_force = combine(1.0, step[ACCEL_END], -1.0, state[ACCEL_BIAS_ROW])
+@compilable
+def _inertial_step(state: Array, step: Array, earth: Array, floor: float, dynamics: Array) -> None:
+    """Move the state through one step, and add the error dynamics F to `dynamics`."""
+    dt, earth_rate = step[TIMING, DURATION], row(earth, EARTH_RATE)
+    rotation, position, velocity = matrix(state), row(state, POSITION_ROW), row(state, VELOCITY_ROW)
+    gyro_bias, accel_bias = row(state, GYRO_BIAS_ROW), row(state, ACCEL_BIAS_ROW)
+    start_rate = plus(row(step, GYRO_START), -1.0, gyro_bias)
+    end_rate = plus(row(step, GYRO_END), -1.0, gyro_bias)
+    start_force = plus(row(step, ACCEL_START), -1.0, accel_bias)
+    end_force = plus(row(step, ACCEL_END), -1.0, accel_bias)
 
     # The attitude has a closed form, so each Runge-Kutta stage gets its own exact rotation.
-    mid_rate = combine(0.5, start_rate, 0.5, end_rate)
-    earth_turn = exp(earth_rate, -dt / 2)
-    mid_rotation = product(product(earth_turn, state), body_turn(start_rate, mid_rate, dt / 2))
-    end_rotation = product(product(earth_turn, mid_rotation), body_turn(mid_rate, end_rate, dt / 2))
-    gravity = gravity_at(earth, combine(1.0, position, dt / 2, velocity))
-    force = rotate(mid_rotation, combine(0.5, start_force, 0.5, end_force))
-    k1 = combine(1.0, rotate(state, start_force), -2.0, cross(earth_rate, velocity))
-    mid_velocity = combine(1.0, velocity, dt / 2, combine(1.0, k1, 1.0, gravity))
-    k2 = combine(1.0, force, -2.0, cross(earth_rate, mid_velocity))
-    end_velocity = combine(1.0, velocity, dt, combine(1.0, k2, 1.0, gravity))
-    k3 = combine(1.0, rotate(end_rotation, end_force), -2.0, cross(earth_rate, end_velocity))
-    new_position, new_velocity = np.zeros(3), np.zeros(3)
-    for i in range(3):
-        early_mean = (k1[i] + 2 * k2[i]) / 3 + gravity[i]
-        new_position[i] = position[i] + dt * velocity[i] + dt * dt / 2 * early_mean
-        new_velocity[i] = velocity[i] + dt * ((k1[i] + 4 * k2[i] + k3[i]) / 6 + gravity[i])
-    _store(state, end_rotation, new_position, new_velocity)
+    mid_rate, earth_turn = midway(start_rate, end_rate), exp(scaled(-dt / 2, earth_rate))
+    mid_rotation = times(times(earth_turn, rotation), body_turn(start_rate, mid_rate, dt / 2))
+    end_rotation = times(times(earth_turn, mid_rotation), body_turn(mid_rate, end_rate, dt / 2))
+    gravity = gravity_at(earth, plus(position, dt / 2, velocity))
+    force = rotate(mid_rotation, midway(start_force, end_force))
+    k1 = plus(plus(gravity, 1.0, rotate(rotation, start_force)), -2.0, cross(earth_rate, velocity))
+    k2 = plus(plus(gravity, 1.0, force), -2.0, cross(earth_rate, plus(velocity, dt / 2, k1)))
+    k3 = plus(gravity, 1.0, rotate(end_rotation, end_force))
+    k3 = plus(k3, -2.0, cross(earth_rate, plus(velocity, dt, k2)))
+    put_matrix(state, end_rotation)
+    put_row(state, POSITION_ROW, plus(position, dt, plus(velocity, dt / 6, plus(k1, 2.0, k2))))
+    put_row(state, VELOCITY_ROW, plus(velocity, dt / 6, plus(plus(k1, 4.0, k2), 1.0, k3)))
 
-    felt = combine(yaw_coupling, force, yaw_coupling - 1, gravity)
-    dynamics = np.zeros((MOVING_SIZE, CORE_SIZE))
+    weight = norm(gravity)
+    if floor > 0.0:
+        smooth = rotate(end_rotation, plus(row(step, ACCEL_SMOOTH), -1.0, accel_bias))
+        power = (norm(cross(gravity, smooth)) / weight) ** 4
+        force = plus(force, -(floor**4) / (power + floor**4), plus(force, 1.0, gravity))
     add_block(dynamics, ATTITUDE_AT, ATTITUDE_AT, -1.0, skew(earth_rate))
     add_block(dynamics, ATTITUDE_AT, GYRO_BIAS_AT, -1.0, mid_rotation)
-    add_block(dynamics, VELOCITY_AT, ATTITUDE_AT, -1.0, skew(felt))
+    add_block(dynamics, VELOCITY_AT, ATTITUDE_AT, -1.0, skew(force))
     add_block(dynamics, VELOCITY_AT, VELOCITY_AT, -2.0, skew(earth_rate))
     add_block(dynamics, VELOCITY_AT, ACCEL_BIAS_AT, -1.0, mid_rotation)
-    if earth_rate[1] != 0.0 or earth_rate[2] != 0.0:
-        weight = math.sqrt(gravity[0] ** 2 + gravity[1] ** 2 + gravity[2] ** 2)
+    if norm(earth_rate) > 0.0:  # A flat Earth has no gravity gradient.
+        add_block(dynamics, VELOCITY_AT, POSITION_AT, -weight / SEMI_MAJOR_AXIS, IDENTITY)
         for i in range(3):
-            for j in range(3):
-                gradient = 3 * gravity[i] * gravity[j] / weight - (weight if i == j else 0.0)
-                dynamics[VELOCITY_AT + i, POSITION_AT + j] = gradient / SEMI_MAJOR_AXIS
-    return dynamics
+            share = 3 * gravity[i] / weight / SEMI_MAJOR_AXIS
+            add_column(dynamics, VELOCITY_AT, POSITION_AT + i, share, gravity)
 
 
-@compiled
-def _coasting_step(state: Array, step: Array, earth: Array) -> Array:
-    """Keep the speed and turn about the vertical, in place, and return the error dynamics F."""
-    dt, rate = step[TIMING, DURATION], step[TIMING, TURN_RATE]
-    up, velocity = up_at(earth, state[POSITION_ROW]), state[VELOCITY_ROW]
-    turn = exp(up, rate * dt)
-    new_velocity = rotate(turn, velocity)
-    mean = combine(1 / 6, velocity, 4 / 6, rotate(exp(up, rate * dt / 2), velocity))
-    new_position = combine(1.0, state[POSITION_ROW], dt, combine(1.0, mean, 1 / 6, new_velocity))
-    _store(state, product(turn, state), new_position, new_velocity)
-    dynamics = np.zeros((MOVING_SIZE, CORE_SIZE))
-    add_block(dynamics, ATTITUDE_AT, ATTITUDE_AT, rate, skew(up))
-    add_block(dynamics, VELOCITY_AT, VELOCITY_AT, rate, skew(up))
-    return dynamics
+@compilable
+def _coasting_step(state: Array, step: Array, earth: Array, dynamics: Array) -> None:
+    """Keep the speed and turn about the vertical, and add the error dynamics F to `dynamics`."""
+    position, velocity = row(state, POSITION_ROW), row(state, VELOCITY_ROW)
+    dt, rate = step[TIMING, DURATION], scaled(step[TIMING, TURN_RATE], up_at(earth, position))
+    half_turn = exp(scaled(dt / 2, rate))
+    mid_velocity = rotate(half_turn, velocity)
+    end_velocity = rotate(half_turn, mid_velocity)
+    travel = plus(plus(velocity, 4.0, mid_velocity), 1.0, end_velocity)
+    put_matrix(state, times(times(half_turn, half_turn), matrix(state)))
+    put_row(state, POSITION_ROW, plus(position, dt / 6, travel))
+    put_row(state, VELOCITY_ROW, end_velocity)
+    add_block(dynamics, ATTITUDE_AT, ATTITUDE_AT, 1.0, skew(rate))
+    add_block(dynamics, VELOCITY_AT, VELOCITY_AT, 1.0, skew(rate))
 
 
-@compiled
+@compilable
 def _transition(dynamics: Array, dt: float) -> Array:
     """Return the moving rows of exp(F dt) to third order; the other rows are the identity's."""
-    for i in range(3):
-        dynamics[POSITION_AT + i, VELOCITY_AT + i] = 1.0
-    result, term = np.zeros((MOVING_SIZE, CORE_SIZE)), np.zeros((MOVING_SIZE, MOVING_SIZE))
-    for i in range(MOVING_SIZE):
-        result[i, i] = term[i, i] = 1.0
-    for order in range(1, 4):
-        raised = product(term, dynamics)
-        for i in range(MOVING_SIZE):
-            for j in range(CORE_SIZE):
-                result[i, j] += raised[i, j] * dt / order
-                if j < MOVING_SIZE:
-                    term[i, j] = raised[i, j] * dt / order
-    return result
+    add_block(dynamics, POSITION_AT, VELOCITY_AT, 1.0, IDENTITY)
+    result = np.zeros((CORE_SIZE, CORE_SIZE))
+    for order in range(4, 0, -1):  # Horner's scheme, from the inside
+        inner, result = result, np.zeros((CORE_SIZE, CORE_SIZE))
+        if order < 4:
+            add_product(result, dt / order, dynamics, inner)
+        for i in range(CORE_SIZE):
+            result[i, i] += 1.0
+    return result[:MOVING_SIZE]
 
 
-@compiled
+@compilable
 def _add_noise(covariance: Array, state: Array, step: Array) -> None:
     dt = step[TIMING, DURATION]
     for i in range(3):
@@ -170,17 +159,6 @@ def _add_noise(covariance: Array, state: Array, step: Array) -> None:
             covariance[POSITION_AT + i, VELOCITY_AT + j] += push * dt / 2
             covariance[VELOCITY_AT + i, POSITION_AT + j] += push * dt / 2
             covariance[POSITION_AT + i, POSITION_AT + j] += push * dt * dt / 3
-
-
-@compiled
-def _yaw_coupling(state: Array, step: Array, earth: Array, floor: float) -> float:
-    """Return 1 for a level acceleration well above `floor`, and 0 for one well below it."""
-    if floor == 0.0:
-        return 1.0
-    force = rotate(state, combine(1.0, step[ACCEL_SMOOTH], -1.0, state[ACCEL_BIAS_ROW]))
-    level = cross(up_at(earth, state[POSITION_ROW]), force)
-    power = (level[0] ** 2 + level[1] ** 2 + level[2] ** 2) ** 2
-    return float(power / (power + floor**4))
 
 
 @compiled
@@ -204,16 +182,16 @@ def propagate(
     for index in range(steps.shape[0]):
         step = steps[index]
         dt = step[TIMING, DURATION]
+        dynamics = np.zeros((MOVING_SIZE, CORE_SIZE))
         if step[TIMING, COASTING]:
-            dynamics = _coasting_step(state, step, earth)
+            _coasting_step(state, step, earth, dynamics)
         else:
-            coupling = _yaw_coupling(state, step, earth, acceleration_floor)
-            dynamics = _inertial_step(state, step, earth, coupling)
+            _inertial_step(state, step, earth, acceleration_floor, dynamics)
         transition = _transition(dynamics, dt)
 
         moved = product(transition, sensitivity)
         rows = product(transition, covariance)
-        corner = product(transition, transposed(rows))
+        corner = product(transition, flipped(rows))
         for i in range(MOVING_SIZE):
             for j in range(sensitivity.shape[1]):
                 sensitivity[i, j] = moved[i, j]

@@ -7,7 +7,17 @@ import numpy as np
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.compiled import compiled
 from navfuse_ros.geometry.earth import STANDARD_GRAVITY
-from navfuse_ros.geometry.rotations import exp, product
+from navfuse_ros.geometry.small import (
+    IDENTITY,
+    ZERO,
+    Vec,
+    exp,
+    plus,
+    rotate,
+    row,
+    scaled,
+    times,
+)
 from navfuse_ros.records.sensors import ImuSample
 
 _FIRST_LOOK_S = 0.5
@@ -17,22 +27,18 @@ _OVERRIDE = "If the data is right, set imu.checks=false."
 
 
 @compiled
-def attitudes_from_gyro(durations: Array, rates: Array) -> Array:
-    """Return the attitude after each interval, relative to the one before the first."""
-    result = np.zeros((len(durations), 3, 3))
-    attitude = exp(rates[0], 0.0)
+def _turned_sum(durations: Array, rates: Array, forces: Array) -> Vec:
+    attitude, total = IDENTITY, ZERO
     for index in range(len(durations)):
-        attitude = product(attitude, exp(rates[index], durations[index]))
-        for i in range(3):
-            for j in range(3):
-                result[index, i, j] = attitude[i, j]
-    return result
+        attitude = times(attitude, exp(scaled(durations[index], row(rates, index))))
+        total = plus(total, 1.0, rotate(attitude, row(forces, index)))
+    return total
 
 
 def mean_force(durations: Array, rates: Array, forces: Array) -> Array:
     """Return the mean specific force in the frame that the IMU had at the start."""
-    attitudes = attitudes_from_gyro(durations, np.ascontiguousarray(rates))
-    return np.einsum("nij,nj->i", attitudes, forces) / len(forces)  # type: ignore[no-any-return]
+    total = _turned_sum(*map(np.ascontiguousarray, (durations, rates, forces)))
+    return np.array(total) / len(forces)
 
 
 class UnitCheck:

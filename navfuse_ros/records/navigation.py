@@ -52,7 +52,7 @@ class Quantity:
 
 @dataclass(frozen=True, slots=True)
 class Localization:
-    """The slow outputs, about ten times a second: `map -> odom`, the fix and the biases.
+    """The slow outputs, five times a second: `map -> odom`, the fix and the biases.
 
     The backend makes them while it is solving, and the `imu` component at all other times.
     """

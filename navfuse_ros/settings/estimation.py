@@ -43,8 +43,10 @@ class FilterSettings(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class BackendSettings(Section):
-    lag: float = setting(3.0, "Length of the smoother's window", "s", (1, 120))
-    interval: float = setting(0.25, "Typical time between states in the window", "s", (0.05, 2))
+    lag: float = setting(
+        5.0, "Least length of the smoother's window; it grows to twice this", "s", (1, 120)
+    )
+    interval: float = setting(0.5, "Typical time between states in the window", "s", (0.05, 2))
     delay: float = setting(
         0.3, "How long a state waits for its measurements before it is solved", "s", (0, 2)
     )

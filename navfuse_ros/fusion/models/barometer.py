@@ -9,7 +9,7 @@ from navfuse_ros.fusion.calibration import BAROMETER_OFFSET, BAROMETER_SCALE, ER
 from navfuse_ros.fusion.models.base import Instant, Linearized, Measurement
 from navfuse_ros.fusion.state import Scene, values
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.inertial.gravity import up_at
+from navfuse_ros.inertial.gravity import vertical
 from navfuse_ros.inertial.layout import POSITION, POSITION_ROW, VELOCITY, VELOCITY_ROW
 
 
@@ -27,7 +27,7 @@ class PressureHeight(Measurement):
 
     def linearize(self, state: Array, scene: Scene, at: Instant) -> Linearized:
         known, position = values(state), state[POSITION_ROW]
-        up = up_at(scene.earth, position)
+        up = vertical(scene.earth, state)
         climb = position[2]
         if scene.frame is not None:
             climb = scene.frame.geodetic(position).height_m - scene.frame.origin.height_m

@@ -6,56 +6,118 @@ from typing import ClassVar
 import numpy as np
 
 from navfuse_ros.fusion.calibration import (
-    ANTENNA,
+    ANTENNA_AT,
     ERROR_SIZE,
-    FIX_ERROR,
+    FIX_ERROR_AT,
     TIME_OFFSET,
     VELOCITY_DELAY,
 )
 from navfuse_ros.fusion.models.base import Instant, Linearized, Measurement
-from navfuse_ros.fusion.state import Scene, rates, values
+from navfuse_ros.fusion.state import Scene, rates, triple, value, values
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.earth import Geodetic
-from navfuse_ros.geometry.rotations import skew
+from navfuse_ros.geometry.compiled import compilable, compiled
+from navfuse_ros.geometry.matrices import product
+from navfuse_ros.geometry.small import (
+    IDENTITY,
+    Vec,
+    add_block,
+    add_column,
+    matrix,
+    plus,
+    rotate,
+    row,
+    skew,
+    times,
+    vector,
+)
 from navfuse_ros.geometry.timescales import nanoseconds
+from navfuse_ros.inertial.gravity import enu_axes, map_from_ecef
 from navfuse_ros.inertial.layout import (
-    ACCEL_BIAS,
-    ATTITUDE,
-    GYRO_BIAS,
-    POSITION,
+    ACCEL_BIAS_AT,
+    ATTITUDE_AT,
+    GYRO_BIAS_AT,
+    POSITION_AT,
     POSITION_ROW,
-    VELOCITY,
+    VELOCITY_AT,
     VELOCITY_ROW,
 )
 from navfuse_ros.inertial.steps import COASTING, TIMING
 from navfuse_ros.records.sensors import FixType
 
-_IDENTITY = np.eye(3)
 
-
+@compilable
 def _antenna_velocity(
-    state: Array, scene: Scene, at: Instant, lever: Array, ahead: float
-) -> tuple[Array, Array, Array]:
-    """Return the antenna's velocity `ahead` seconds on, its Jacobian, and the acceleration."""
-    map_R_imu = state[:3]
-    rate, acceleration, force = rates(state, at.step, scene.earth)
-    spin = map_R_imu @ skew(rate)
-    swing = spin @ lever
+    state: Array, step: Array, earth: Array, lever: Vec, ahead: float, jacobian: Array, share: float
+) -> tuple[Vec, Vec]:
+    """Return the antenna's velocity `ahead` seconds on, and the acceleration.
+
+    `share` times the velocity's Jacobian is added to `jacobian`.
+    """
+    map_R_imu = matrix(state)
+    rate, acceleration, force = rates(state, step, earth)
+    spin = times(map_R_imu, skew(rate))
+    swing = rotate(spin, lever)
+    add_block(jacobian, 0, ATTITUDE_AT, -share, skew(plus(swing, ahead, force)))
+    add_block(jacobian, 0, VELOCITY_AT, share, IDENTITY)
+    add_block(jacobian, 0, ANTENNA_AT, share, spin)
+    if not step[TIMING, COASTING]:
+        add_block(jacobian, 0, GYRO_BIAS_AT, share, times(map_R_imu, skew(lever)))
+        add_block(jacobian, 0, ACCEL_BIAS_AT, -share * ahead, map_R_imu)
+    return plus(plus(row(state, VELOCITY_ROW), 1.0, swing), ahead, acceleration), acceleration
+
+
+@compiled
+def _position_model(
+    state: Array,
+    step: Array,
+    earth: Array,
+    stated_lever: Array,
+    later: float,
+    measured_in_ecef: Array,
+    slow_sigma: Array,
+) -> tuple[Array, Array]:
+    ahead, jacobian = later - value(state, TIME_OFFSET), np.zeros((3, ERROR_SIZE))
+    lever = plus(vector(stated_lever, 0), 1.0, triple(state, ANTENNA_AT))
+    velocity, acceleration = _antenna_velocity(
+        state, step, earth, lever, ahead / 2, jacobian, ahead
+    )
+    arm = rotate(matrix(state), lever)
+    predicted = plus(plus(row(state, POSITION_ROW), 1.0, arm), ahead, velocity)
+    add_block(jacobian, 0, ATTITUDE_AT, -1.0, skew(arm))
+    add_block(jacobian, 0, POSITION_AT, 1.0, IDENTITY)
+    add_block(jacobian, 0, ANTENNA_AT, 1.0, matrix(state))
+    add_column(jacobian, 0, TIME_OFFSET, -1.0, plus(velocity, ahead / 2, acceleration))
+
+    measured = map_from_ecef(earth, vector(measured_in_ecef, 0))
+    enu_R_map = enu_axes(earth, measured)
+    residual = np.array(rotate(matrix(enu_R_map), plus(measured, -1.0, predicted)))
+    jacobian = product(enu_R_map, jacobian)
+    for i in range(3):
+        jacobian[i, FIX_ERROR_AT + i] = slow_sigma[i]
+        residual[i] -= slow_sigma[i] * value(state, FIX_ERROR_AT + i)
+    return residual, jacobian
+
+
+@compiled
+def _velocity_model(
+    state: Array, step: Array, earth: Array, stated_lever: Array, later: float, measured: Array
+) -> tuple[Array, Array]:
+    ahead = later - value(state, TIME_OFFSET) - value(state, VELOCITY_DELAY)
+    lever = plus(vector(stated_lever, 0), 1.0, triple(state, ANTENNA_AT))
     jacobian = np.zeros((3, ERROR_SIZE))
-    jacobian[:, ATTITUDE] = skew(-swing - ahead * force)
-    jacobian[:, VELOCITY] = _IDENTITY
-    jacobian[:, ANTENNA] = spin
-    if not at.step[TIMING, COASTING]:
-        jacobian[:, GYRO_BIAS] = map_R_imu @ skew(lever)
-        jacobian[:, ACCEL_BIAS] = -ahead * map_R_imu
-    return state[VELOCITY_ROW] + swing + ahead * acceleration, jacobian, acceleration
+    predicted, acceleration = _antenna_velocity(state, step, earth, lever, ahead, jacobian, 1.0)
+    add_column(jacobian, 0, TIME_OFFSET, -1.0, acceleration)
+    add_column(jacobian, 0, VELOCITY_DELAY, -1.0, acceleration)
+    enu_R_map = enu_axes(earth, row(state, POSITION_ROW))
+    residual = plus(vector(measured, 0), -1.0, rotate(matrix(enu_R_map), predicted))
+    return np.array(residual), product(enu_R_map, jacobian)
 
 
 @dataclass(frozen=True, eq=False)
 class AntennaPosition(Measurement):
     """Height is judged apart: it is often bad while the rest is good."""
 
-    place: Geodetic
+    ecef: Array  # m
     white_covariance: Array  # m^2, east-north-up
     slow_sigma: Array  # m, east-north-up: the scale of the shared FIX_ERROR state
     antenna_in_imu: Array
@@ -71,24 +133,10 @@ class AntennaPosition(Measurement):
         return scene.frame is not None
 
     def linearize(self, state: Array, scene: Scene, at: Instant) -> Linearized:
-        assert scene.frame is not None
-        known = values(state)
-        ahead = (self.stamp_ns - at.stamp_ns) * 1e-9 - known[TIME_OFFSET]
-        lever = self.antenna_in_imu + known[ANTENNA]
-        velocity, jacobian, acceleration = _antenna_velocity(state, scene, at, lever, ahead / 2)
-        arm = state[:3] @ lever
-        predicted = state[POSITION_ROW] + arm + ahead * velocity
-        jacobian *= ahead
-        jacobian[:, ATTITUDE] -= skew(arm)
-        jacobian[:, POSITION] = _IDENTITY
-        jacobian[:, ANTENNA] += state[:3]
-        jacobian[:, TIME_OFFSET] = -velocity - ahead / 2 * acceleration
-
-        enu_R_map = scene.frame.map_R_enu(self.place).T
-        residual = enu_R_map @ (scene.frame.position(self.place) - predicted)
-        jacobian = enu_R_map @ jacobian
-        jacobian[:, FIX_ERROR] = _IDENTITY * self.slow_sigma
-        residual -= self.slow_sigma * known[FIX_ERROR]
+        later = (self.stamp_ns - at.stamp_ns) * 1e-9
+        residual, jacobian = _position_model(
+            state, at.step, scene.earth, self.antenna_in_imu, later, self.ecef, self.slow_sigma
+        )
         return Linearized(residual, jacobian, self.white_covariance)
 
 
@@ -108,12 +156,8 @@ class AntennaVelocity(Measurement):
         return self.stamp_ns - nanoseconds(known[TIME_OFFSET] + known[VELOCITY_DELAY])
 
     def linearize(self, state: Array, scene: Scene, at: Instant) -> Linearized:
-        known = values(state)
-        ahead = (self.stamp_ns - at.stamp_ns) * 1e-9 - known[TIME_OFFSET] - known[VELOCITY_DELAY]
-        lever = self.antenna_in_imu + known[ANTENNA]
-        predicted, jacobian, acceleration = _antenna_velocity(state, scene, at, lever, ahead)
-        jacobian[:, TIME_OFFSET] = jacobian[:, VELOCITY_DELAY] = -acceleration
-        if scene.frame is not None:
-            enu_R_map = scene.frame.map_R_enu(scene.frame.geodetic(state[POSITION_ROW])).T
-            predicted, jacobian = enu_R_map @ predicted, enu_R_map @ jacobian
-        return Linearized(self.velocity - predicted, jacobian, self.covariance)
+        later = (self.stamp_ns - at.stamp_ns) * 1e-9
+        residual, jacobian = _velocity_model(
+            state, at.step, scene.earth, self.antenna_in_imu, later, self.velocity
+        )
+        return Linearized(residual, jacobian, self.covariance)

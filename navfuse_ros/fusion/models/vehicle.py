@@ -13,39 +13,66 @@ from navfuse_ros.fusion.calibration import (
     WHEEL_SCALE,
 )
 from navfuse_ros.fusion.models.base import Instant, Linearized, Measurement
-from navfuse_ros.fusion.state import Scene, rates, values
+from navfuse_ros.fusion.state import Scene, rates, value, values
+from navfuse_ros.geometry import rotations
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.rotations import cross, exp, skew
-from navfuse_ros.inertial.gravity import up_at
-from navfuse_ros.inertial.layout import ATTITUDE, GYRO_BIAS, POSITION_ROW, VELOCITY, VELOCITY_ROW
+from navfuse_ros.geometry.compiled import compiled
+from navfuse_ros.geometry.small import (
+    IDENTITY,
+    add_block,
+    add_column,
+    cross,
+    exp,
+    matrix,
+    plus,
+    rotate,
+    row,
+    scaled,
+    skew,
+    times,
+    transposed,
+    vector,
+)
+from navfuse_ros.inertial.gravity import vertical
+from navfuse_ros.inertial.layout import (
+    ATTITUDE,
+    ATTITUDE_AT,
+    GYRO_BIAS_AT,
+    VELOCITY_AT,
+    VELOCITY_ROW,
+)
 from navfuse_ros.inertial.steps import COASTING, TIMING
 
-_FORWARD, _LEFT, _UP = np.eye(3)
-_CROSS_FORWARD = -skew(_FORWARD)  # takes a rate to the velocity of a point one metre ahead
+_FORWARD, _LEFT, _UP = IDENTITY
 
 
+@compiled
 def _axle_velocity(
-    state: Array, scene: Scene, at: Instant, wheels_in_imu: Array
+    state: Array, step: Array, earth: Array, imu_R_vehicle: Array, wheels_in_imu: Array
 ) -> tuple[Array, Array]:
     """Return the velocity in the wheel frame of the point that does not slide, and its Jacobian."""
-    assert scene.imu_R_vehicle is not None
-    known, imu_R_map = values(state), state[:3].T
-    unpitch = exp(_LEFT, -known[VEHICLE_PITCH])
-    vehicle_R_imu = unpitch @ exp(_UP, -known[VEHICLE_YAW]) @ scene.imu_R_vehicle.T
-    imu_rate = rates(state, at.step, scene.earth)[0]
-    rate = vehicle_R_imu @ imu_rate
-    stated = vehicle_R_imu @ (imu_R_map @ state[VELOCITY_ROW] + cross(imu_rate, wheels_in_imu))
-    to_axle = known[AXLE] * _CROSS_FORWARD
+    unpitch = exp(scaled(-value(state, VEHICLE_PITCH), _LEFT))
+    unyaw = exp(scaled(-value(state, VEHICLE_YAW), _UP))
+    vehicle_R_imu = times(times(unpitch, unyaw), transposed(matrix(imu_R_vehicle)))
+    vehicle_R_map = times(vehicle_R_imu, transposed(matrix(state)))
+    velocity, lever = row(state, VELOCITY_ROW), vector(wheels_in_imu, 0)
+    imu_rate = rates(state, step, earth)[0]
+    rate, axle = rotate(vehicle_R_imu, imu_rate), scaled(value(state, AXLE), _FORWARD)
+    stated = plus(
+        rotate(vehicle_R_map, velocity), 1.0, rotate(vehicle_R_imu, cross(imu_rate, lever))
+    )
 
     jacobian = np.zeros((3, ERROR_SIZE))
-    jacobian[:, VELOCITY] = vehicle_R_map = vehicle_R_imu @ imu_R_map
-    jacobian[:, ATTITUDE] = vehicle_R_map @ skew(state[VELOCITY_ROW])
-    if not at.step[TIMING, COASTING]:
-        jacobian[:, GYRO_BIAS] = vehicle_R_imu @ skew(wheels_in_imu) - to_axle @ vehicle_R_imu
-    for index, axis in ((VEHICLE_PITCH, _LEFT), (VEHICLE_YAW, unpitch @ _UP)):
-        jacobian[:, index] = cross(stated, axis) + to_axle @ cross(rate, axis)
-    jacobian[:, AXLE] = _CROSS_FORWARD @ rate
-    return stated + to_axle @ rate, jacobian
+    add_block(jacobian, 0, VELOCITY_AT, 1.0, vehicle_R_map)
+    add_block(jacobian, 0, ATTITUDE_AT, 1.0, times(vehicle_R_map, skew(velocity)))
+    if not step[TIMING, COASTING]:
+        add_block(jacobian, 0, GYRO_BIAS_AT, 1.0, times(vehicle_R_imu, skew(lever)))
+        add_block(jacobian, 0, GYRO_BIAS_AT, 1.0, times(skew(axle), vehicle_R_imu))
+    for index, axis in ((VEHICLE_PITCH, _LEFT), (VEHICLE_YAW, rotate(unpitch, _UP))):
+        turned = plus(cross(stated, axis), 1.0, cross(cross(rate, axis), axle))
+        add_column(jacobian, 0, index, 1.0, turned)
+    add_column(jacobian, 0, AXLE, 1.0, cross(rate, _FORWARD))
+    return np.array(plus(stated, 1.0, cross(rate, axle))), jacobian
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +86,10 @@ class Rolling(Measurement):
     def applies(self, state: Array, covariance: Array, scene: Scene) -> bool:
         return scene.imu_R_vehicle is not None
 
+    def _predict(self, state: Array, scene: Scene, at: Instant) -> tuple[Array, Array]:
+        assert scene.imu_R_vehicle is not None
+        return _axle_velocity(state, at.step, scene.earth, scene.imu_R_vehicle, self.wheels_in_imu)
+
 
 @dataclass(frozen=True, eq=False)
 class WheelVelocity(Rolling):
@@ -67,7 +98,7 @@ class WheelVelocity(Rolling):
     channels: ClassVar = {"wheels": slice(0, 3)}
 
     def linearize(self, state: Array, scene: Scene, at: Instant) -> Linearized:
-        velocity, jacobian = _axle_velocity(state, scene, at, self.wheels_in_imu)
+        velocity, jacobian = self._predict(state, scene, at)
         scale = 1 + values(state)[WHEEL_SCALE]
         jacobian *= scale
         jacobian[:, WHEEL_SCALE] = velocity
@@ -79,7 +110,7 @@ class GroundConstraint(Rolling):
     channels: ClassVar = {"ground_constraint": slice(0, 2)}
 
     def linearize(self, state: Array, scene: Scene, at: Instant) -> Linearized:
-        velocity, jacobian = _axle_velocity(state, scene, at, self.wheels_in_imu)
+        velocity, jacobian = self._predict(state, scene, at)
         return Linearized(-velocity[1:], jacobian[1:], np.diag(self.sigma[1:] ** 2))
 
 
@@ -91,8 +122,8 @@ class Upright(Measurement):
     _NOISE: ClassVar = 0.3**2 * np.eye(2)
 
     def linearize(self, state: Array, scene: Scene, at: Instant) -> Linearized:
-        up = up_at(scene.earth, state[POSITION_ROW])
+        up = vertical(scene.earth, state)
         level_axes = state[:3].T[:2]
         jacobian = np.zeros((2, ERROR_SIZE))
-        jacobian[:, ATTITUDE] = level_axes @ skew(up)
+        jacobian[:, ATTITUDE] = level_axes @ rotations.skew(up)
         return Linearized(-level_axes @ up, jacobian, self._NOISE)

@@ -4,10 +4,11 @@ import gtsam
 import numpy as np
 
 from navfuse_ros.fusion.calibration import ERROR_SIZE
-from navfuse_ros.fusion.smoother.variables import Node, bias_of, error_factor, whitener
+from navfuse_ros.fusion.smoother.variables import Node, bias_of, error_factor
 from navfuse_ros.fusion.state import Scene, difference
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.rotations import cross
+from navfuse_ros.geometry.matrices import whitener
+from navfuse_ros.geometry.rotations import skew
 from navfuse_ros.inertial.gravity import EARTH_RATE, gravity_at
 from navfuse_ros.inertial.layout import (
     ACCEL_BIAS,
@@ -31,6 +32,7 @@ from navfuse_ros.inertial.steps import (
 from navfuse_ros.inertial.strapdown import DRIFT_DECAY, DRIFT_PSD, propagate
 
 _IDENTITY = np.eye(ERROR_SIZE)
+_JITTER = 1e-10  # keeps a covariance positive definite through rounding
 
 
 def carried(state: Array, steps: Array, scene: Scene, drift: Array) -> tuple[Array, Array, Array]:
@@ -41,7 +43,7 @@ def carried(state: Array, steps: Array, scene: Scene, drift: Array) -> tuple[Arr
 
 
 def prior_factor(node: Node) -> gtsam.NonlinearFactor:
-    mean, weight = node.state.copy(), whitener(node.covariance)
+    mean, weight = node.state.copy(), whitener(node.covariance * (1 + _JITTER * _IDENTITY))
     return error_factor(
         [node], ERROR_SIZE, lambda states: (weight @ difference(states[0], mean), [weight])
     )
@@ -66,7 +68,10 @@ def _imu_factor(
     durations, earth_rate = steps[:, TIMING, DURATION], scene.earth[EARTH_RATE]
     middle = (before.state[POSITION_ROW] + after.state[POSITION_ROW]) / 2
     # GTSAM adds a centrifugal term about map's origin, but normal gravity has the whole of it.
-    gravity = gravity_at(scene.earth, middle) + cross(earth_rate, cross(earth_rate, middle))
+    gravity = (
+        gravity_at(scene.earth, tuple(middle.tolist()))
+        + skew(earth_rate) @ skew(earth_rate) @ middle
+    )
     parameters = gtsam.PreintegrationParams(gravity)
     parameters.setOmegaCoriolis(earth_rate)
     shares = durations / durations.sum()
@@ -92,7 +97,9 @@ def _propagation_factor(
 ) -> gtsam.NonlinearFactor:
     """Join two nodes by the filter's own propagation, which knows the motion model."""
     steps = steps.copy()
-    weight = whitener(carried(before.state, steps, scene, drift)[2][:MOVING_SIZE, :MOVING_SIZE])
+    weight = whitener(
+        carried(before.state, steps, scene, drift)[2][:MOVING_SIZE, :MOVING_SIZE].copy()
+    )
 
     def evaluate(states: list[Array]) -> tuple[Array, list[Array]]:
         predicted, sensitivity, _ = carried(states[0], steps, scene, drift)

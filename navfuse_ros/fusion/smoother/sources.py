@@ -12,9 +12,10 @@ from navfuse_ros.fusion.models.base import Instant, Measurement
 from navfuse_ros.fusion.models.gnss import AntennaPosition
 from navfuse_ros.fusion.rig import Rig
 from navfuse_ros.fusion.smoother.motion_factors import carried
-from navfuse_ros.fusion.smoother.variables import Node, error_factor, whitener
+from navfuse_ros.fusion.smoother.variables import Node, error_factor
 from navfuse_ros.fusion.smoother.window import Additions, Window
 from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.geometry.matrices import whitener
 from navfuse_ros.geometry.timescales import nanoseconds
 from navfuse_ros.inertial.steps import reversed_steps
 from navfuse_ros.records.component import Record

@@ -78,13 +78,6 @@ def error_from_tangent(state: Array) -> Array:
     return matrix
 
 
-def whitener(covariance: Array) -> Array:
-    """Return the matrix that gives an error of this covariance unit covariance."""
-    sigmas = np.sqrt(np.diag(covariance))
-    correlation = covariance / np.outer(sigmas, sigmas) + 1e-12 * np.eye(len(sigmas))
-    return np.linalg.inv(np.linalg.cholesky(correlation)) / sigmas  # type: ignore[no-any-return]
-
-
 def error_factor(
     nodes: Sequence[Node], rows: int, evaluate: Callable[[list[Array]], tuple[Array, list[Array]]]
 ) -> gtsam.CustomFactor:

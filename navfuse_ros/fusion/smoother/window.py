@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import gtsam
 import numpy as np
 
-from navfuse_ros.fusion.calibration import ERROR_SIZE
+from navfuse_ros.fusion.calibration import ANTENNA, AXLE, BAROMETER_OFFSET, ERROR_SIZE, FIX_ERROR
 from navfuse_ros.fusion.smoother import variables
 from navfuse_ros.fusion.smoother.motion_factors import motion_factors, prior_factor
 from navfuse_ros.fusion.smoother.variables import Node
 from navfuse_ros.fusion.state import NO_SENSITIVITY, Scene, difference
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.inertial.layout import ATTITUDE, CORE_SIZE, VELOCITY
+from navfuse_ros.inertial.layout import ATTITUDE, CALIBRATION, VELOCITY
 from navfuse_ros.inertial.steps import StepBuffer
 from navfuse_ros.inertial.strapdown import propagate
 
@@ -44,7 +44,7 @@ class Window:
         self.steps, self.scene, self.drift = steps, scene, drift
         self._lag_ns, self._start_ns = lag_ns, first.stamp_ns
         self._solved = first.index - 1
-        self.solver = gtsam.IncrementalFixedLagSmoother(lag_ns * 1e-9, _solver_parameters())
+        self.solver = gtsam.IncrementalFixedLagSmoother(1.5 * lag_ns * 1e-9, _solver_parameters())
 
     def predict(self, node: Node, stamp_ns: int) -> tuple[Array, Array]:
         """Return the state and covariance at a later instant, by the motion since a node alone."""
@@ -85,7 +85,12 @@ class Window:
     def solve(self, additions: Additions) -> None:
         """Update the graph, and store the newest node's state and covariance in it."""
         newest = self.nodes[-1]
-        seconds = {key: (ns - self._start_ns) * 1e-9 for key, ns in additions.stamps_ns.items()}
+        # Marginalising re-eliminates the whole window, while other updates touch only its newest
+        # end. Rounding the stamps makes variables leave in groups, so that it happens seldom.
+        seconds = {
+            key: (ns - self._start_ns) // self._lag_ns * self._lag_ns * 1e-9
+            for key, ns in additions.stamps_ns.items()
+        }
         self.solver.update(additions.factors, additions.values, seconds)
         previous, state = newest.state, self._read(newest)
         for _ in range(_EXTRA_ITERATIONS):
@@ -122,12 +127,15 @@ def _solver_parameters() -> gtsam.ISAM2Params:
     parameters.setFactorization("QR")
     parameters.findUnusedFactorSlots = True  # Or else the factor list grows without bound.
     parameters.relinearizeSkip = 1
+    calibration_steps = np.full(ERROR_SIZE, 0.05)
+    calibration_steps[FIX_ERROR] = calibration_steps[BAROMETER_OFFSET] = 1e9  # these are linear
+    calibration_steps[AXLE] = calibration_steps[ANTENNA] = _LINEAR_STEP
     thresholds = gtsam.ISAM2ThresholdMap()
     for symbol, steps in (
         (variables.POSE_SYMBOL, [_ANGLE_STEP] * 3 + [_LINEAR_STEP] * 3),
         (variables.VELOCITY_SYMBOL, [_LINEAR_STEP] * 3),
         (variables.BIAS_SYMBOL, [_LINEAR_STEP] * 3 + [_ANGLE_STEP] * 3),
-        (variables.CALIBRATION_SYMBOL, [0.05] * (ERROR_SIZE - CORE_SIZE)),
+        (variables.CALIBRATION_SYMBOL, calibration_steps[CALIBRATION]),
     ):
         thresholds.insert((symbol, np.array(steps)))
     parameters.setRelinearizeThreshold(thresholds)

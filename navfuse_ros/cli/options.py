@@ -1,0 +1,12 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Config = Annotated[Path | None, typer.Option(metavar="YAML", help="A file of settings.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change one setting.")
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]

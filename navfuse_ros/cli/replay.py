@@ -1,0 +1,37 @@
+"""`navfuse replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from navfuse_ros.cli.options import Config, Out, Overrides
+
+
+def replay(
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(metavar="INPUT...", help="ROS 1 or 2 bags, IMU CSV, RTKLIB .pos."),
+    ],
+    out: Out,
+    config: Config = None,
+    overrides: Overrides = None,
+    deny_gnss: Annotated[
+        list[str] | None,
+        typer.Option(metavar="START:END", help="Withhold GNSS; seconds from the first sample."),
+    ] = None,
+    truth: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A reference to measure errors against.")
+    ] = None,
+) -> None:
+    """Run recordings through the estimator, and write a trajectory and a report."""
+    from navfuse_ros.cli.console import print_summary, progress_bar
+    from navfuse_ros.formats.config import load_settings
+    from navfuse_ros.offline.denial import parse_spans
+    from navfuse_ros.offline.replay import replay_files
+
+    settings = load_settings(config, overrides or [])
+    spans = parse_spans(deny_gnss or [])
+    with progress_bar("Replaying") as show:
+        summary = replay_files(inputs, out, settings, spans, truth, show)
+    print_summary(summary, out)

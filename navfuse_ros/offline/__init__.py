@@ -1,0 +1,1 @@
+"""Whole runs in one process: records in, a folder of results out."""

@@ -1,0 +1,116 @@
+"""One pass of a stream of records through the estimator, with its trajectory and report."""
+
+import gc
+import resource
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from navfuse_ros.errors import InputError
+from navfuse_ros.formats.trajectory import Reference, TrajectoryWriter
+from navfuse_ros.fusion.wiring import Pipeline, warm_up
+from navfuse_ros.offline.denial import Denial
+from navfuse_ros.offline.stopwatch import Stopwatch
+from navfuse_ros.records.navigation import Health, Level, Localization, Solution, Verdict
+from navfuse_ros.records.sensors import SensorRecord
+from navfuse_ros.report.log import RunLog
+from navfuse_ros.report.run import RunInfo
+from navfuse_ros.report.summary import Summary
+from navfuse_ros.report.write import write_report
+from navfuse_ros.settings.declaration import walk
+from navfuse_ros.settings.tree import Settings
+
+_CHECK_EVERY = 100  # records
+
+
+class Run:
+    def __init__(
+        self, folder: Path, settings: Settings, denied: Sequence[tuple[float, float]] = ()
+    ) -> None:
+        self._started = time.perf_counter()
+        self._folder, self._settings = folder, settings
+        self._denial, self._log, self._stopwatch = Denial(denied), RunLog(), Stopwatch()
+        self._pipeline = Pipeline(settings, self._stopwatch.add)
+        self._now_ns = self._end_ns = 0
+
+    def estimate(
+        self,
+        arrivals: Iterable[tuple[int, SensorRecord]],
+        source: str,
+        on_progress: Callable[[int], None],
+    ) -> None:
+        """Write the trajectory. `source` names the IMU's file or topic in an error."""
+        warm_up()
+        # The libraries' own objects never become garbage, and are slow to walk again and again.
+        gc.freeze()
+        rows = 0
+        paths = self._folder / "trajectory.csv", self._folder / "trajectory.tum"
+        try:
+            with TrajectoryWriter(*paths) as trajectory:
+                for count, (self._now_ns, record) in enumerate(arrivals):
+                    if self._denial.withholds(record):
+                        continue
+                    for output in self._pipeline.feed(record, self._now_ns):
+                        if isinstance(output, Solution):
+                            trajectory.write(output)
+                            rows, self._end_ns = rows + 1, output.stamp_ns
+                        elif isinstance(output, Localization | Verdict):
+                            self._log.add(output)
+                    if count % _CHECK_EVERY == 0:
+                        self._raise_refusal(source)
+                        on_progress(self._now_ns)
+        finally:
+            gc.unfreeze()
+        self._raise_refusal(source)
+        if not rows:
+            reasons = [part.message for part in self._health()["imu"] if part.level != Level.OK]
+            raise InputError(f"{source}: the input ended with the estimator {'; '.join(reasons)}.")
+
+    def report(self, info: RunInfo, reference: Reference | None) -> Summary:
+        """Write the summary and the report, adding what the run knows to `info`."""
+        health, spans_ns = self._health(), self._denial.spans_ns
+        warnings = [*info.warnings, *_warnings(health)]
+        if any(start_ns > self._end_ns for start_ns, _ in spans_ns):
+            warnings.append("A --deny-gnss span begins after the end of the recording.")
+        denied = [
+            (start, min(end, self._end_ns)) for start, end in spans_ns if start < self._end_ns
+        ]
+        info = replace(
+            info,
+            settings={n: value for n, d, value in walk(self._settings) if value != d.default},
+            estimator=self._settings.estimator,
+            warnings=warnings,
+            health=health,
+            denied=denied,
+            wall_s=time.perf_counter() - self._started,
+            timing=self._stopwatch.timings(),
+            peak_memory_mb=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        )
+        return write_report(self._folder, self._log, info, reference)
+
+    def _health(self) -> dict[str, list[Health]]:
+        return {name: part.health(self._now_ns) for name, part in self._pipeline.components.items()}
+
+    def _raise_refusal(self, source: str) -> None:
+        for component in self._pipeline.components.values():
+            if problem := component.refusal():
+                raise InputError(f"{source}: {problem}")
+
+
+def _warnings(health: dict[str, list[Health]]) -> list[str]:
+    """Return what a user should hear even without opening the report."""
+    warnings = []
+    for part in (part for parts in health.values() for part in parts):
+        values = part.values
+        if "used" in values and sum(values.values()) > values["used"]:
+            warnings.append(f"{part.part}: {part.message}.")
+        elif part.part == "timing" and part.level != Level.OK:
+            warnings.append(f"{part.message}.")
+        if values.get("hypotheses", 1) > 1:
+            warnings.append("The heading was not found: it takes a turn or a change of speed.")
+        if count := values.get("recoveries"):
+            warnings.append(f"The estimate was reopened {count:.0f} times to agree with a sensor.")
+        if count := values.get("rebuilds"):
+            warnings.append(f"The smoother was rebuilt after {count:.0f} solver failures.")
+    return warnings
