@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from navfuse_ros.cli.options import Config, Out, Overrides
 from navfuse_ros.errors import InputError
 
 calibrate = typer.Typer(help="Measure a sensor and write its settings.", no_args_is_help=True)
@@ -14,11 +15,9 @@ calibrate = typer.Typer(help="Measure a sensor and write its settings.", no_args
 @calibrate.command()
 def imu(
     recording: Annotated[Path, typer.Argument(metavar="INPUT", help="A log of the IMU at rest.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
-    config: Annotated[Path | None, typer.Option(help="A YAML file of settings.")] = None,
-    overrides: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change one setting.")
-    ] = None,
+    out: Out,
+    config: Config = None,
+    overrides: Overrides = None,
     start: Annotated[float, typer.Option(min=0, help="Seconds to leave out at the start.")] = 0.0,
     end: Annotated[
         float | None, typer.Option(min=0, help="Where to stop, in seconds from the first sample.")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 import typer
 
+from navfuse_ros.cli.options import Config, Overrides
 from navfuse_ros.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,10 +22,8 @@ def doctor(
         list[Path] | None,
         typer.Argument(metavar="[INPUT]...", help="Recordings; with none, the live graph."),
     ] = None,
-    config: Annotated[Path | None, typer.Option(help="A YAML file of settings.")] = None,
-    overrides: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change one setting.")
-    ] = None,
+    config: Config = None,
+    overrides: Overrides = None,
     duration: Annotated[
         float, typer.Option(min=3, max=600, help="Seconds to listen to the live graph.")
     ] = 5.0,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from navfuse_ros.errors import InputError
 from navfuse_ros.inertial.allan import AllanCurve, NoiseFit, allan_deviation, fit_noise
@@ -78,5 +79,10 @@ def plot_allan(path: Path, noise: ImuNoise, title: str) -> None:
                 axes.plot(taus, measured, ".", color=colour, markersize=4)
                 axes.plot(taus, fit.deviation(taus), color=colour, label=label)
             axes.set(title=name, xlabel="averaging time (s)", ylabel=f"Allan deviation ({unit})")
-            axes.legend(loc="upper right")
+            # The default labels of a log scale are mathematical text, which the style turns off.
+            axes.xaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_major_formatter("{x:.0e}")
+            axes.minorticks_off()
+            axes.legend(loc="upper center")
         figure.savefig(path, dpi=130)
