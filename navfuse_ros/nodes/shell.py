@@ -91,10 +91,10 @@ class Shell:
         else:
             yield Health("refusal", Level.OK, "none", {})
         yield from self._component.health(now_ns)
-        yield from map(sensor_health, self._inputs.sensors)
         yield qos_health(self._watch)
         values = {"resets": float(self._resets)}
         if self._time.simulated and now_ns == 0:
             yield Health("clock", Level.WARN, "use_sim_time is set: waiting for /clock", values)
-        else:
-            yield Health("clock", Level.OK, "simulated" if self._time.simulated else "host", values)
+            return  # Sensors are not to blame for their silence before the simulation has begun.
+        yield Health("clock", Level.OK, "simulated" if self._time.simulated else "host", values)
+        yield from map(sensor_health, self._inputs.sensors)
