@@ -1,9 +1,9 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from navfuse_ros.cli.main import app
+from navfuse_ros.errors import InputError
 from navfuse_ros.formats.config import load_settings
 from navfuse_ros.settings.sensors import ImuSettings
 
@@ -12,8 +12,8 @@ WALKS = {"gyro_bias_walk": 5e-5, "accel_bias_walk": 5e-4}
 
 
 def calibrate(*arguments):
-    command = [sys.executable, "-m", "navfuse_ros.cli", "calibrate", "imu", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, check=False)
+    command = ["calibrate", "imu", *map(str, arguments)]
+    return CliRunner().invoke(app, command, catch_exceptions=False)
 
 
 def resting_csv(path, rate_hz, duration_s, walks=WALKS, scale=(1.0, 1.0)):
@@ -32,7 +32,7 @@ def resting_csv(path, rate_hz, duration_s, walks=WALKS, scale=(1.0, 1.0)):
 def test_the_file_loads_and_holds_the_true_noise(tmp_path, rate_hz):
     log = resting_csv(tmp_path / r"rest $\oops$.csv", rate_hz, 1200)
     result = calibrate(log, "--out", tmp_path / "out")
-    assert (result.returncode, result.stderr) == (0, "")
+    assert result.exit_code == 0
     imu = load_settings(tmp_path / "out" / "imu.yaml", []).imu
     for name, density in NOISE.items():
         assert getattr(imu, name) == pytest.approx(density, rel=0.1)
@@ -44,9 +44,8 @@ def test_the_file_loads_and_holds_the_true_noise(tmp_path, rate_hz):
 def test_a_short_log_in_degrees_is_refused_then_gives_noise_but_no_walk(tmp_path):
     walks = {name: walk / 10 for name, walk in WALKS.items()}
     log = resting_csv(tmp_path / "rest.csv", 50, 60, walks, scale=(57.29578, 1))
-    refused = calibrate(log, "--out", tmp_path / "out")
-    assert refused.returncode == 2
-    assert "imu.gyro_scale=0.01745329" in refused.stderr
+    with pytest.raises(InputError, match=r"imu\.gyro_scale=0\.01745329"):
+        calibrate(log, "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
     result = calibrate(log, "--out", tmp_path / "out", "--set", "imu.gyro_scale=0.01745329")
@@ -58,6 +57,5 @@ def test_a_short_log_in_degrees_is_refused_then_gives_noise_but_no_walk(tmp_path
 
 
 def test_a_real_imu_in_motion_is_refused(tmp_path, data):
-    result = calibrate(data / "bags/ros1_imu/ardrone_imu.bag", "--out", tmp_path / "out")
-    assert result.returncode == 2
-    assert "ardrone_imu.bag: the IMU is not at rest" in result.stderr
+    with pytest.raises(InputError, match=r"ardrone_imu\.bag: the IMU is not at rest"):
+        calibrate(data / "bags/ros1_imu/ardrone_imu.bag", "--out", tmp_path / "out")

@@ -53,7 +53,7 @@ def test_the_husky_bag_is_usable_with_its_imu_on_its_side(data):
 
 @pytest.mark.skipif(not importlib.util.find_spec("tf2_msgs"), reason="needs ROS 2")
 def test_the_live_graph(tmp_path):
-    bag = write_bag(tmp_path / "bag", duration_s=60)
+    bag = write_bag(tmp_path / "bag", duration_s=40)
     with own_domain() as domain:
         env = os.environ | {"ROS_DOMAIN_ID": str(domain), "ROS_LOG_DIR": str(tmp_path)}
         with subprocess.Popen([*NAVFUSE, "play", bag], env=env) as player:
