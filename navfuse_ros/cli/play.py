@@ -54,11 +54,11 @@ def play(
                 typer.echo(f"warning: {warning}", err=True)
 
     with ros_runtime(f"navfuse_play_{os.getpid()}") as runtime:
-        player = Player(runtime, playlist, rate)
+        player = Player(runtime, playlist, rate, wait_for or [])
         warn()
         if wait or wait_for:
             typer.echo(f"waiting for {' and '.join(wait_for or ['a subscriber'])}", err=True)
-            player.await_subscribers(wait_for or [])
+            player.await_subscribers()
         sent = player.play()
         warn()
         while loop and sent and not runtime.stopped:

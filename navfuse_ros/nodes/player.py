@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from rcl_interfaces.srv import ListParameters
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.publisher import Publisher
@@ -20,7 +21,7 @@ from navfuse_ros.geometry.timescales import SECOND_NS
 from navfuse_ros.nodes import fields
 from navfuse_ros.nodes.message_classes import message_class
 from navfuse_ros.nodes.playlist import CLOCK_TOPIC, Playlist
-from navfuse_ros.nodes.runtime import Runtime
+from navfuse_ros.nodes.runtime import Runtime, absolute_namespace
 from navfuse_ros.nodes.topics import TF_STATIC
 
 _CLOCK_STEP_NS = 20_000_000
@@ -29,6 +30,7 @@ _LONGEST_PAUSE_NS = 10 * SECOND_NS
 _MOST_BEHIND_S = 0.25
 # A subscriber learns of a publisher a moment after the publisher learns of it.
 _SETTLE_S = 1.0
+_CATCH_UP_S = 30.0
 _HEARD_BY_ALL = ("/parameter_events", "/rosout")
 
 
@@ -38,7 +40,11 @@ def check_rate(rate: float) -> None:
 
 
 class Player:
-    def __init__(self, runtime: Runtime, playlist: Playlist, rate: float) -> None:
+    """`nodes` are the navfuse nodes that it waits for, at the start and at the end."""
+
+    def __init__(
+        self, runtime: Runtime, playlist: Playlist, rate: float, nodes: Sequence[str]
+    ) -> None:
         self._runtime, self._playlist, self._rate = runtime, playlist, rate
         self._publishers: dict[str, Publisher] = {}
         for name, topic in playlist.topics.items():
@@ -55,14 +61,19 @@ class Player:
                 "message types, or exclude fewer topics."
             )
         self._clock_publisher = runtime.node.create_publisher(Clock, CLOCK_TOPIC, 10)
+        self._nodes = [absolute_namespace(name).rstrip("/") for name in nodes]
+        self._clients = [
+            runtime.node.create_client(ListParameters, f"{name}/list_parameters")
+            for name in self._nodes
+        ]
         self._transforms: dict[str, Any] = {}
         self._clock_ns = 0
         self._due = 0.0  # when `_clock_ns` is due, on the host's steady clock
 
-    def await_subscribers(self, nodes: Sequence[str]) -> None:
-        """Wait until these navfuse nodes are ready, someone listens, and discovery has settled."""
+    def await_subscribers(self) -> None:
+        """Wait until the nodes are ready, someone listens, and discovery has settled."""
         runtime = self._runtime
-        resets = {f"/{name.strip('/')}/reset" for name in nodes}
+        resets = {f"{name}/reset" for name in self._nodes}
         heard = [p for name, p in self._publishers.items() if name not in _HEARD_BY_ALL]
         counts: list[int] = []
         since = time.monotonic()
@@ -92,11 +103,18 @@ class Player:
         return sent
 
     def drain(self) -> None:
-        """Give the last messages time to arrive."""
+        """Give the last messages time to arrive, and the nodes time to work through them."""
         self._runtime.wait(0.2)
         for publisher in self._publishers.values():
             if not self._runtime.stopped:
                 publisher.wait_for_all_acked(Duration(seconds=2))
+        # A node serves requests in turn with messages, so any answer shows that it has caught up.
+        asked = [(client, client.call_async(ListParameters.Request())) for client in self._clients]
+        deadline = time.monotonic() + _CATCH_UP_S
+        while not self._runtime.stopped and time.monotonic() < deadline:
+            if all(answer.done() or not client.service_is_ready() for client, answer in asked):
+                return
+            self._runtime.wait(0.02)
 
     def _advance(self, log_ns: int) -> None:
         step_ns = max(1, round(_CLOCK_STEP_NS * min(self._rate, 1.0)))
