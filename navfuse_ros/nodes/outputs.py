@@ -1,4 +1,10 @@
-"""The estimator's results as messages."""
+"""The estimator's results as messages.
+
+Those sent at IMU rate are reused, as building one costs more than filling it: publish each
+before converting the next.
+"""
+
+from functools import cache
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
@@ -64,9 +70,8 @@ def status(record: Localization, frames: FrameSettings) -> msg.EstimatorStatus:
 
 
 def _odometry(stamp_ns: int, parent: str, child: str, motion: Motion) -> Odometry:
-    message = Odometry()
+    message = _reused_odometry(parent, child)
     fields.set_stamp(message.header.stamp, stamp_ns)
-    message.header.frame_id, message.child_frame_id = parent, child
     pose, twist = message.pose, message.twist
     fields.set_pose(pose.pose, motion.position, motion.orientation)
     fields.set_xyz(twist.twist.linear, motion.velocity)
@@ -79,9 +84,20 @@ def _odometry(stamp_ns: int, parent: str, child: str, motion: Motion) -> Odometr
 def _transform(
     stamp_ns: int, parent: str, child: str, position: Array, orientation: Array
 ) -> TFMessage:
-    stamped = TransformStamped()
+    message = _reused_transform(parent, child)
+    [stamped] = message.transforms
     fields.set_stamp(stamped.header.stamp, stamp_ns)
-    stamped.header.frame_id, stamped.child_frame_id = parent, child
     fields.set_xyz(stamped.transform.translation, position)
     fields.set_xyzw(stamped.transform.rotation, orientation)
+    return message
+
+
+@cache
+def _reused_odometry(parent: str, child: str) -> Odometry:
+    return Odometry(header=fields.header(0, parent), child_frame_id=child)
+
+
+@cache
+def _reused_transform(parent: str, child: str) -> TFMessage:
+    stamped = TransformStamped(header=fields.header(0, parent), child_frame_id=child)
     return TFMessage(transforms=[stamped])
