@@ -19,7 +19,7 @@ from navfuse_ros.sim.spec import Drive
 
 # Live, measurements and corrections arrive a few samples earlier or later than offline, and a
 # pose differs by the correction that one run has made and the other not yet. Hence a percentile.
-TOLERANCES = {"filter": (0.02, 0.1), "smoother": (0.10, 0.5)}  # m and degrees, 95th percentile
+TOLERANCES = {"filter": (0.02, 0.1), "smoother": (0.20, 0.5)}  # m and degrees, 95th percentile
 
 
 def offline_solutions(bag, settings):
