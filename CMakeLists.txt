@@ -31,7 +31,11 @@ install(
 install(DIRECTORY config launch rviz DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 
 function(install_executable name module arguments)
-  configure_file(cmake/executable.in executables/${name} @ONLY)
+  # Executable already in the build folder, which `colcon build --symlink-install` links to.
+  configure_file(
+    cmake/executable.in executables/${name} @ONLY
+    FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE
+  )
   install(PROGRAMS "${PROJECT_BINARY_DIR}/executables/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
