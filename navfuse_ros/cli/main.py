@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from navfuse_ros.cli.bench import bench
 from navfuse_ros.cli.calibrate import calibrate
 from navfuse_ros.cli.demo import demo
 from navfuse_ros.cli.doctor import doctor
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, replay, up, play, record, doctor, settings):
+for command in (demo, replay, up, play, record, doctor, settings, bench):
     app.command()(command)
 app.add_typer(calibrate, name="calibrate")
 

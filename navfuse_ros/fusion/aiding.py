@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -43,6 +44,7 @@ _SENSORS: dict[type, tuple[str, int]] = {
     WheelOdometry: ("wheels", nanoseconds(0.09)),
 }
 _CONSTRAINT_NS = nanoseconds(0.25)
+_NO_HEIGHT_SIGMA = 1e4  # m
 _TURNING_WHEELS = 0.02  # m/s or rad/s
 
 
@@ -53,6 +55,7 @@ class Aiding:
         self._settings, self._rig = settings, rig
         self._fix_noise = FixNoise()
         self._antenna_frame = ""
+        self._height = settings.map.origin[2] if settings.map.origin else 0.0
         self._used_ns: dict[str, int] = {}
 
     def measurements(self, record: AidingRecord) -> list[Measurement]:
@@ -112,7 +115,11 @@ class Aiding:
         covariance = _usable_covariance(
             fix.covariance, settings.default_sigma, settings.least_sigma
         )
-        ecef = ecef_from_geodetic(fix.place)
+        if math.isnan(fix.place.height_m):  # NavSatFix's way to say that it has no height
+            covariance = np.diag([*covariance.diagonal()[:2], _NO_HEIGHT_SIGMA**2])
+        else:
+            self._height = fix.place.height_m
+        ecef = ecef_from_geodetic(fix.place._replace(height_m=self._height))
         white, slow_sigma = self._fix_noise.split(fix.stamp_ns, ecef, covariance)
         return AntennaPosition(fix.stamp_ns, ecef, white, slow_sigma, self._antenna(), fix.fix)
 
@@ -154,13 +161,15 @@ class Aiding:
 
 
 def _fault(record: AidingRecord) -> str | None:
+    numbers: Iterable[float]
     match record:
         case PositionFix():
             if record.fix == FixType.NONE:
                 return "no_fix"
-            latitude, longitude, height = numbers = record.place
+            latitude, longitude, height = record.place
+            numbers = latitude, longitude
             # Receivers with no fix often report 0, 0 under a status that says they have one.
-            possible = abs(latitude) <= 90 and abs(longitude) <= 360 and abs(height) < 1e5
+            possible = abs(latitude) <= 90 and abs(longitude) <= 360 and not abs(height) > 1e5
             possible = possible and (latitude, longitude) != (0, 0)
         case VelocityFix():
             numbers, possible = record.velocity, np.abs(record.velocity).max() < 1e3
@@ -169,8 +178,8 @@ def _fault(record: AidingRecord) -> str | None:
         case MagneticField():
             numbers, possible = record.field, 0 < np.abs(record.field).max() < 1e6
         case WheelOdometry():
-            numbers = (*record.velocity, record.yaw_rate)
-            possible = np.abs(numbers).max() < 200
+            numbers = (*record.velocity.tolist(), record.yaw_rate)
+            possible = max(map(abs, numbers)) < 200
     if not all(map(math.isfinite, numbers)):
         return "not_finite"
     return None if possible else "impossible"

@@ -52,7 +52,7 @@ def align(belief: Belief, measurement: Measurement, at: Instant) -> None:
     steerable = not at.step[TIMING, COASTING] or belief.scene.imu_R_vehicle is not None
     if measurement.needs_north and steerable:
         if not belief.has_north:
-            if measurement.is_credible(belief.states[0], belief.scene, 0):
+            if measurement.is_credible(belief.states[0], belief.covariances[0], belief.scene, 0):
                 scatter_heading(belief, turn_velocity=not at.step[TIMING, COASTING])
         elif belief.settled and _heading_sigma(belief) > _LOST_HEADING_SIGMA:
             scatter_heading(belief, turn_velocity=False)
@@ -66,24 +66,20 @@ def widen(belief: Belief, where: slice | int, sigma: float) -> None:
     belief.covariances[:, index, index] += sigma**2
 
 
-def scatter_heading(belief: Belief, *, turn_velocity: bool, rival_log_weight: float = 0.0) -> None:
+def scatter_heading(belief: Belief, *, turn_velocity: bool) -> None:
     """Replace each hypothesis by one for every heading.
 
-    With `turn_velocity` the velocity is known in the body and turns with it. A negative
-    `rival_log_weight` keeps the present heading as it is, and as the favourite.
+    With `turn_velocity` the velocity is known in the body and turns with it.
     """
     if belief.has_north:
         belief.keep([0])
-    states, covariances, log_weights = [], [], []
-    for turn in range(_HEADINGS):
-        favourite = turn == 0 and rival_log_weight < 0
-        for k in range(len(belief.states)):
-            state, covariance = _turned(belief, k, turn * math.tau / _HEADINGS, turn_velocity)
-            states.append(belief.states[k] if favourite else state)
-            covariances.append(belief.covariances[k] if favourite else covariance)
-            log_weights.append(belief.log_weights[k] + (rival_log_weight if turn else 0.0))
-    belief.states, belief.covariances = np.array(states), np.array(covariances)
-    belief.log_weights, belief.has_north = np.array(log_weights), True
+    turned = [
+        _turned(belief, k, turn * math.tau / _HEADINGS, turn_velocity)
+        for turn in range(_HEADINGS)
+        for k in range(len(belief.states))
+    ]
+    belief.states, belief.covariances = map(np.array, zip(*turned, strict=True))
+    belief.log_weights, belief.has_north = np.tile(belief.log_weights, _HEADINGS), True
     belief.restructured()
 
 

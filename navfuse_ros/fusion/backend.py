@@ -23,6 +23,7 @@ from navfuse_ros.settings.graph import NONE
 from navfuse_ros.settings.tree import Settings
 
 _FAILURE_SHOWN_NS = 10 * SECOND_NS
+_CLOSEST_NODES_NS = nanoseconds(0.04)
 
 
 class Backend:
@@ -129,12 +130,19 @@ class Backend:
         """Return where the next node goes, once its measurements have had time to arrive."""
         interval_ns = nanoseconds(self._settings.backend.interval)
         ripe_ns = window.steps.end_ns - nanoseconds(self._settings.backend.delay)
-        aim_ns = window.nodes[-1].stamp_ns + interval_ns
-        if aim_ns > ripe_ns:
+        last_ns = window.nodes[-1].stamp_ns
+        if last_ns >= ripe_ns:
             return None
         wanted = [ns for source in self.sources for ns in source.wanted_stamps(window)]
-        near = [ns for ns in wanted if abs(ns - aim_ns) <= interval_ns // 2]
-        stamp_ns = min(near, key=lambda ns: abs(ns - aim_ns), default=aim_ns)
+        aim_ns = last_ns + interval_ns
+        if window.is_coasting:
+            # The motion model is too loose to carry a measurement to a node at another time.
+            stamp_ns = min([aim_ns, *(ns for ns in wanted if ns > last_ns + _CLOSEST_NODES_NS)])
+        elif aim_ns <= ripe_ns:
+            near = [ns for ns in wanted if abs(ns - aim_ns) <= interval_ns // 2]
+            stamp_ns = min(near, key=lambda ns: abs(ns - aim_ns), default=aim_ns)
+        else:
+            return None
         return window.steps.covering(stamp_ns)[0] if stamp_ns <= ripe_ns else None
 
     def _solve(self, window: Window, stamp_ns: int, now_ns: int) -> list[Record]:

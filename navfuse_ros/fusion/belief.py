@@ -24,6 +24,7 @@ from navfuse_ros.records.sensors import FixType
 _DISCARD = -14.0  # log weight, against the best, below which a hypothesis is dropped
 _OVERTAKE = 2.0  # log weight by which another must lead before the output follows it
 _AGREEMENT = math.radians(6)  # RMS angle between hypotheses under which they merge
+_EVIDENCE_LIFE_S = 30.0  # weights fade, or else noise alone would pick a winner in a long wait
 _TILT_LEAK = 0.1  # m/s^2 of level acceleration that a small tilt error can feign
 _SMOOTHED_BANDWIDTH = 12.5  # 1/s: takes a step's noise density to its smoothed reading's variance
 
@@ -41,6 +42,7 @@ class Belief:
     fix: FixType = FixType.NONE  # of the last one accepted
     tracks: dict[str, Track] = field(default_factory=dict)
     recoveries: int = 0
+    reopened_ns: int | None = None  # the last recovery forced by GNSS
 
     @property
     def settled(self) -> bool:
@@ -49,6 +51,9 @@ class Belief:
     @property
     def heading_known(self) -> bool:
         return self.has_north and self.settled
+
+    def reopened_since(self, duration_ns: int) -> bool:
+        return self.reopened_ns is not None and self.stamp_ns - self.reopened_ns < duration_ns
 
     def copy(self) -> "Belief":
         twin = copy.copy(self)
@@ -69,12 +74,14 @@ class Belief:
             propagate(
                 self.states[k], self.covariances[k], NO_SENSITIVITY, steps, earth, drift, floor
             )
+        if not self.settled:
+            self.log_weights *= math.exp((self.stamp_ns - end_ns) * 1e-9 / _EVIDENCE_LIFE_S)
         self.stamp_ns = end_ns
 
     def covariance(self) -> Array:
         """Return the mean squared error of the first hypothesis, given them all."""
         if self.settled:
-            return self.covariances[0]  # type: ignore[no-any-return]
+            return self.covariances[0]
         return _spread(self.states, self.covariances, self._weights(), self.states[0])
 
     def keep(self, order: list[int]) -> None:
@@ -100,7 +107,7 @@ class Belief:
 
     def _weights(self) -> Array:
         weights = np.exp(self.log_weights)
-        return weights / weights.sum()  # type: ignore[no-any-return]
+        return weights / weights.sum()
 
 
 @compiled

@@ -47,7 +47,7 @@ def calibrations(settings: Settings) -> tuple[Calibration, ...]:
     # With no IMU there is no second clock, and too little attitude to find the antenna by.
     inertial = 1e-3 if settings.topics.imu == NONE else 1.0
     gnss, rolling = ("gnss_horizontal", "gnss_velocity"), ("wheels", "ground_constraint")
-    offset_sigma = fix.time_offset_sigma * inertial
+    offset = fix.time_offset_sigma * inertial, fix.time_offset_walk * inertial
 
     def one(index: int) -> slice:
         return slice(index, index + 1)
@@ -55,13 +55,13 @@ def calibrations(settings: Settings) -> tuple[Calibration, ...]:
     return (
         Calibration("antenna_correction", "m", ANTENNA, gnss, fix.antenna_sigma * inertial),
         Calibration("fix_error", "", FIX_ERROR, (), 1.0, lifetime=fix.correlation_time),
-        Calibration("time_offset", "s", one(TIME_OFFSET), gnss, offset_sigma, offset_sigma / 200),
+        Calibration("time_offset", "s", one(TIME_OFFSET), gnss, *offset),
         Calibration("velocity_delay", "s", one(VELOCITY_DELAY), gnss[1:], 0.1 * inertial),
         Calibration("compass_bias", "rad", one(COMPASS_BIAS), ("compass",), compass, lifetime=300),
-        Calibration("vehicle_pitch", "rad", one(VEHICLE_PITCH), rolling, 0.05, 2e-4),
+        Calibration("vehicle_pitch", "rad", one(VEHICLE_PITCH), rolling, 0.05, 5e-4),
         Calibration("vehicle_yaw", "rad", one(VEHICLE_YAW), rolling, 0.05 * inertial),
         Calibration("axle_offset", "m", one(AXLE), rolling, 1.0 * inertial),
-        Calibration("wheel_scale", "", one(WHEEL_SCALE), ("wheels",), 0.03, 2e-4),
+        Calibration("wheel_scale", "", one(WHEEL_SCALE), ("wheels",), 0.03, 1e-3),
         Calibration(
             "barometer_offset",
             "m",

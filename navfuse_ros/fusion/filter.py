@@ -36,7 +36,7 @@ class Filter:
     """Gives the same result whenever a measurement arrives, within `filter.history`."""
 
     def __init__(self, start: Belief, settings: Settings) -> None:
-        self.belief = start
+        self.belief, self._start = start, start.copy()
         self.steps = StepBuffer(start.stamp_ns)
         self.dropped: Counter[str] = Counter()
         self._gate = settings.filter.gate
@@ -168,8 +168,7 @@ class Filter:
             align(belief, measurement, at)
             rulings = update(belief, measurement, at, self._gate)
             for ruling in rulings:
-                if not ruling.accepted:
-                    recover(belief, ruling, self._patience_ns)
+                recover(belief, ruling, self._patience_ns, self._start)
             if measurement in self._unjudged:
                 self._unjudged.remove(measurement)
                 self._verdicts += [

@@ -18,7 +18,6 @@ from navfuse_ros.geometry.small import (
 )
 
 _LEAST_WHITE_SHARE = 0.1
-_FIRST_WHITE_SHARE = 0.5
 _MEMORY = 100  # fixes
 _SETTLING_S = 30.0
 _NEW_REGIME = 3.0  # a stated sigma that changes by this factor marks another kind of fix
@@ -35,14 +34,14 @@ class FixNoise:
     def __init__(self) -> None:
         self._recent: deque[tuple[int, Vec]] = deque(maxlen=4)
         self._scale = np.zeros(3)
-        self._share, self._count = _FIRST_WHITE_SHARE, 0
+        self._share, self._count = 0.0, 0
 
     def split(self, stamp_ns: int, ecef: Array, covariance: Array) -> tuple[Array, Array]:
         """Return a fix's white covariance, and the sigma by axis of its slow error."""
         sigma = np.sqrt(covariance.diagonal())
         if not sigma[0] / _NEW_REGIME < self._scale[0] < sigma[0] * _NEW_REGIME:
             self._recent.clear()
-            self._scale = sigma
+            self._scale, self._share, self._count = sigma, 0.0, 0
         elapsed = abs(stamp_ns - self._recent[-1][0]) * 1e-9 if self._recent else 0.0
         # The slow error does not jump when a satellite comes or goes, so neither does its scale.
         self._scale = self._scale + min(elapsed / _SETTLING_S, 1.0) * (sigma - self._scale)
@@ -54,7 +53,9 @@ class FixNoise:
         if share >= 1:
             return covariance, np.zeros(3)
         slow_sigma = math.sqrt(1 - share) * self._scale
-        white = np.sqrt(np.maximum(1 - (slow_sigma / sigma) ** 2, share))
+        # Until the share has been measured, both kinds get all of the stated error.
+        least = max(share, 1 / (1 + self._count / 4))
+        white = np.sqrt(np.maximum(1 - (slow_sigma / sigma) ** 2, least))
         return covariance * white * white[:, None], slow_sigma
 
     def _measure(self, east_sigma: float, north_sigma: float, up_sigma: float) -> None:

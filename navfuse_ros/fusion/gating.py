@@ -19,6 +19,7 @@ from navfuse_ros.geometry.timescales import SECOND_NS
 _FULL_TRUST = 4.0
 _TAIL_FREEDOM = 12.0  # of the Student distribution by which hypotheses are compared
 _STILL_SPELL_NS = SECOND_NS
+_NO_RESIDUAL = np.zeros(0)
 
 
 class Ruling(NamedTuple):
@@ -36,30 +37,41 @@ class Judgement(NamedTuple):
 
 
 class Track(NamedTuple):
-    """A channel's recent history."""
+    """A channel's recent history. A doubt is a measurement that was rejected or weakened."""
 
-    accepted_ns: int  # the last acceptance, or else the first sighting
     seen_ns: int
-    rejections: int  # in a row
-    first_rejected_ns: int
-    first_residual: Array  # of the present run of rejections
+    accepted_ns: int  # the last acceptance, or else the first sighting
+    trusted_ns: int  # likewise, at full weight
+    doubts: int  # in a row
+    first_doubt_ns: int
+    first_residual: Array  # of the present run of doubts
+
+    @classmethod
+    def clean(cls, stamp_ns: int) -> "Track":
+        return cls(stamp_ns, stamp_ns, stamp_ns, 0, stamp_ns, _NO_RESIDUAL)
 
     def after(self, ruling: Ruling, stamp_ns: int) -> "Track":
-        if ruling.accepted:
-            return Track(stamp_ns, stamp_ns, 0, stamp_ns, ruling.residual)
-        if self.rejections == 0:
-            return Track(self.accepted_ns, stamp_ns, 1, stamp_ns, ruling.residual)
-        return self._replace(seen_ns=stamp_ns, rejections=self.rejections + 1)
+        if ruling.accepted and ruling.distance <= _FULL_TRUST:
+            return Track.clean(stamp_ns)
+        first = (
+            (self.first_doubt_ns, self.first_residual)
+            if self.doubts
+            else (stamp_ns, ruling.residual)
+        )
+        accepted_ns = stamp_ns if ruling.accepted else self.accepted_ns
+        return Track(stamp_ns, accepted_ns, self.trusted_ns, self.doubts + 1, *first)
+
+
+def _track(tracks: Mapping[str, Track], channel: str, stamp_ns: int) -> Track:
+    track = tracks.get(channel)
+    # Each quiet spell is judged afresh.
+    over = track and channel in Standing.channels and stamp_ns - track.seen_ns > _STILL_SPELL_NS
+    return Track.clean(stamp_ns) if track is None or over else track
 
 
 def remember(tracks: dict[str, Track], rulings: list[Ruling], stamp_ns: int) -> None:
     for ruling in rulings:
-        track = tracks.get(ruling.channel)
-        if track is None or (
-            ruling.channel in Standing.channels and stamp_ns - track.seen_ns > _STILL_SPELL_NS
-        ):
-            track = Track(stamp_ns, stamp_ns, 0, stamp_ns, ruling.residual)
-        tracks[ruling.channel] = track.after(ruling, stamp_ns)
+        tracks[ruling.channel] = _track(tracks, ruling.channel, stamp_ns).after(ruling, stamp_ns)
 
 
 @compiled
@@ -87,14 +99,12 @@ def judge(
 ) -> Judgement:
     """Compare a measurement with its prediction, channel by channel."""
     spread = congruence(model.jacobian, covariance) + model.noise
-    noise, rulings, rows, log_likelihood = model.noise.copy(), [], [], 0.0
+    noise, rulings, log_likelihood = model.noise.copy(), [], 0.0
+    rows: list[int] = []
     standing = isinstance(measurement, Standing)
     for channel, block in measurement.channels.items():
-        track = tracks.get(channel)
-        recent = track is not None and measurement.stamp_ns - track.seen_ns <= _STILL_SPELL_NS
-        credible = measurement.is_credible(
-            state, scene, track.rejections if track and recent else 0
-        )
+        doubts = _track(tracks, channel, measurement.stamp_ns).doubts
+        credible = measurement.is_credible(state, covariance, scene, doubts)
         squared, log_determinant = _mahalanobis(model.residual, spread, block.start, block.stop)
         sound = math.isfinite(squared + log_determinant)
         distance = math.sqrt(squared) if sound else math.inf

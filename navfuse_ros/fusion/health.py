@@ -15,7 +15,7 @@ from navfuse_ros.records.sensors import FixType
 
 _FIX_LIFE_NS = 2 * SECOND_NS
 _TROUBLE_SHARE = 0.05
-_MANY_REJECTIONS = 5
+_MANY_DOUBTS = 5
 _CLOCK_ADVICE = "check that the sensors stamp by one clock, or raise filter.history"
 
 
@@ -69,9 +69,9 @@ def estimate_health(belief: Belief, has_attitude: bool, imu_silent_s: float) -> 
         sought = "the heading" if belief.has_north else "the wheels' direction"
         concerns.append(f"waiting for a turn or a change of speed to show {sought}")
     concerns += [
-        f"{channel} rejected {track.rejections} times in a row"
+        f"{channel} disagreed {track.doubts} times in a row"
         for channel, track in belief.tracks.items()
-        if track.rejections >= _MANY_REJECTIONS and channel != "stillness"
+        if track.doubts >= _MANY_DOUBTS and channel != "stillness"
     ]
     level = Level.WARN if concerns else Level.OK
     return Health("estimate", level, "; ".join(concerns) or "navigating", values)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from navfuse_ros.fusion.calibration import ERROR_SIZE, TIME_OFFSET, Calibration
-from navfuse_ros.fusion.state import Scene, rates, value, values
+from navfuse_ros.fusion.calibration import ANTENNA_AT, ERROR_SIZE, TIME_OFFSET, Calibration
+from navfuse_ros.fusion.state import Scene, rates, triple, value, values
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.compiled import compilable, compiled
 from navfuse_ros.geometry.earth import Geodetic
@@ -34,7 +34,6 @@ from navfuse_ros.inertial.gravity import place_of
 from navfuse_ros.inertial.layout import (
     ACCEL_BIAS,
     ATTITUDE_AT,
-    CORE_SIZE,
     GYRO_BIAS,
     GYRO_BIAS_AT,
     POSITION_AT,
@@ -60,10 +59,11 @@ def _base_twist(
     velocity = plus(unrotate(matrix(state), velocity_in_map), 1.0, cross(smooth_rate, lever))
     # Controllers want the rate without delay, so it is not the smoothed one.
     rate = plus(smooth_rate, 1.0, plus(row(step, GYRO_END), -1.0, row(step, GYRO_SMOOTH)))
-    jacobian = np.zeros((6, CORE_SIZE))
+    jacobian = np.zeros((6, ERROR_SIZE))
     add_block(jacobian, 0, ATTITUDE_AT, 1.0, times(base_R_map, skew(velocity_in_map)))
     add_block(jacobian, 0, VELOCITY_AT, 1.0, base_R_map)
     add_block(jacobian, 0, GYRO_BIAS_AT, 1.0, times(base_R_imu, skew(lever)))
+    add_block(jacobian, 0, ANTENNA_AT, 1.0, times(base_R_imu, skew(smooth_rate)))
     add_block(jacobian, 3, GYRO_BIAS_AT, -1.0, base_R_imu)
     spread = congruence(jacobian, covariance)
     noise_axes = transposed(base_R_map if step[TIMING, COASTING] else base_R_imu)
@@ -85,7 +85,10 @@ def _base_motion(
     on_gnss_clock: bool,
 ) -> tuple[tuple[Array, Array, Array, Array], tuple[Array, Array, Array], Vec]:
     """Return the position, orientation, velocity and pose covariance in `map`; twist; place."""
-    imu_R_base, lever = matrix(base_rotation), vector(base_translation, 0)
+    # The antenna is where it is stated to be on the vehicle, and the IMU gives way: so a fix's
+    # accuracy reaches `base_link` even while the two cannot be told apart.
+    lever = plus(vector(base_translation, 0), 1.0, triple(state, ANTENNA_AT))
+    imu_R_base = matrix(base_rotation)
     ahead = -value(state, TIME_OFFSET) if on_gnss_clock else 0.0
     rate, acceleration, _ = rates(state, step, earth)
     map_R_imu = times(matrix(state), exp(scaled(ahead, rate)))
@@ -100,6 +103,7 @@ def _base_motion(
     jacobian = np.zeros((6, ERROR_SIZE))
     add_block(jacobian, 0, ATTITUDE_AT, -1.0, skew(arm))
     add_block(jacobian, 0, POSITION_AT, 1.0, IDENTITY)
+    add_block(jacobian, 0, ANTENNA_AT, 1.0, map_R_imu)
     add_block(jacobian, 0, VELOCITY_AT, ahead, IDENTITY)
     add_block(jacobian, 3, ATTITUDE_AT, 1.0, IDENTITY)
     if on_gnss_clock:

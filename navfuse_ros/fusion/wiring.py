@@ -10,7 +10,7 @@ from navfuse_ros.fusion.navigator import Navigator
 from navfuse_ros.geometry.earth import STANDARD_GRAVITY, Geodetic
 from navfuse_ros.geometry.timescales import SECOND_NS, nanoseconds
 from navfuse_ros.records.component import Component, Record
-from navfuse_ros.records.sensors import ImuSample, PositionFix
+from navfuse_ros.records.sensors import ImuSample, PositionFix, VelocityFix, WheelOdometry
 from navfuse_ros.settings.tree import Settings
 
 _TICK_NS = SECOND_NS // 20
@@ -79,3 +79,5 @@ def warm_up() -> None:
         pipeline.feed(ImuSample(stamp_ns, np.zeros(3), force), stamp_ns)
         if index == 35:
             pipeline.feed(PositionFix(stamp_ns, place, None), stamp_ns)
+            pipeline.feed(VelocityFix(stamp_ns, np.zeros(3), None), stamp_ns)
+            pipeline.feed(WheelOdometry(stamp_ns, np.zeros(3), 0.0), stamp_ns)

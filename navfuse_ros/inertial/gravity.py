@@ -34,6 +34,7 @@ from navfuse_ros.geometry.small import (
 from navfuse_ros.inertial.layout import POSITION_ROW
 
 _ORIGIN, EARTH_RATE = 3, 4  # rows of an Earth array, after the three of ecef_R_map
+_EQUATORIAL_GRAVITY, _POLAR_GRAVITY = 9.7803253359, 9.8321849378  # m/s^2
 _SPIN = ROTATION_RATE**2 * SEMI_MAJOR_AXIS**2 * SEMI_MINOR_AXIS / GRAVITATIONAL_CONSTANT
 _geodetic_coordinates = compilable(geodetic_coordinates)
 
@@ -66,9 +67,9 @@ def gravity_at(earth: Array, position: Vec) -> Vec:
     # Somigliana's formula with the height series of NGA.STND.0036, and the plumb line's curve.
     ratio = height / SEMI_MAJOR_AXIS
     linear = 2 * (1 + FLATTENING + _SPIN - 2 * FLATTENING * sine**2)
-    down = 9.7803253359 * (1 + 0.00193185265241 * sine**2) / root
+    down = _EQUATORIAL_GRAVITY * (1 + 0.00193185265241 * sine**2) / root
     down *= 1 - linear * ratio + 3 * ratio**2
-    north = -8.08e-9 * height * 2 * sine * cosine
+    north = (_EQUATORIAL_GRAVITY - _POLAR_GRAVITY) * ratio * 2 * sine * cosine
     outward = (-down * cosine - north * sine) / from_axis
     in_ecef = outward * ecef[0], outward * ecef[1], -down * sine + north * cosine
     return unrotate(ecef_R_map, in_ecef)

@@ -31,13 +31,14 @@ def parse_spans(texts: Sequence[str]) -> list[tuple[float, float]]:
 class Denial:
     def __init__(self, spans: Sequence[tuple[float, float]]) -> None:
         self._spans = spans
+        self.first_ns: int | None = None
         self.spans_ns: list[tuple[int, int]] = []  # known once the first sample has been seen
 
     def withholds(self, record: SensorRecord) -> bool:
         if isinstance(record, Mounting):
             return False
-        if len(self.spans_ns) < len(self._spans):
-            first_ns = record.stamp_ns
+        if self.first_ns is None:
+            self.first_ns = first_ns = record.stamp_ns
             self.spans_ns = [
                 (first_ns + nanoseconds(start), first_ns + nanoseconds(end))
                 for start, end in self._spans

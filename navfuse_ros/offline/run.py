@@ -5,6 +5,7 @@ import resource
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from navfuse_ros.errors import InputError
@@ -21,7 +22,7 @@ from navfuse_ros.report.write import write_report
 from navfuse_ros.settings.declaration import walk
 from navfuse_ros.settings.tree import Settings
 
-_CHECK_EVERY = 100  # records
+_BLOCK = 200  # records
 
 
 class Run:
@@ -44,28 +45,27 @@ class Run:
         warm_up()
         # The libraries' own objects never become garbage, and are slow to walk again and again.
         gc.freeze()
-        rows = 0
+        rows, stream = 0, iter(arrivals)
         paths = self._folder / "trajectory.csv", self._folder / "trajectory.tum"
         try:
             with TrajectoryWriter(*paths) as trajectory:
-                for count, (self._now_ns, record) in enumerate(arrivals):
-                    if self._denial.withholds(record):
-                        continue
-                    for output in self._pipeline.feed(record, self._now_ns):
-                        if isinstance(output, Solution):
-                            trajectory.write(output)
-                            rows, self._end_ns = rows + 1, output.stamp_ns
-                        elif isinstance(output, Localization | Verdict):
-                            self._log.add(output)
-                    if count % _CHECK_EVERY == 0:
-                        self._raise_refusal(source)
-                        on_progress(self._now_ns)
+                # In blocks, so that reading, estimating and writing each run with warm caches.
+                while block := list(islice(stream, _BLOCK)):
+                    solutions = self._solutions(block, source)
+                    for solution in solutions:
+                        trajectory.write(solution)
+                        rows, self._end_ns = rows + 1, solution.stamp_ns
+                    on_progress(self._now_ns)
         finally:
             gc.unfreeze()
-        self._raise_refusal(source)
+        parts = {part.part: part for part in self._health()["imu"]}
+        troubles = {name: part.message for name, part in parts.items() if part.level != Level.OK}
+        if "timing" in troubles and self._log.origin is None and "fix samples" in parts:
+            raise InputError(f"{source}: no fix could be used. {troubles['timing']}.")
         if not rows:
-            reasons = [part.message for part in self._health()["imu"] if part.level != Level.OK]
-            raise InputError(f"{source}: the input ended with the estimator {'; '.join(reasons)}.")
+            raise InputError(
+                f"{source}: the input ended with the estimator {'; '.join(troubles.values())}."
+            )
 
     def report(self, info: RunInfo, reference: Reference | None) -> Summary:
         """Write the summary and the report, adding what the run knows to `info`."""
@@ -83,11 +83,24 @@ class Run:
             warnings=warnings,
             health=health,
             denied=denied,
+            start_ns=self._denial.first_ns,
             wall_s=time.perf_counter() - self._started,
             timing=self._stopwatch.timings(),
             peak_memory_mb=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         )
         return write_report(self._folder, self._log, info, reference)
+
+    def _solutions(self, block: list[tuple[int, SensorRecord]], source: str) -> list[Solution]:
+        solutions = []
+        for self._now_ns, record in block:
+            if not self._denial.withholds(record):
+                for output in self._pipeline.feed(record, self._now_ns):
+                    if isinstance(output, Solution):
+                        solutions.append(output)
+                    elif isinstance(output, Localization | Verdict):
+                        self._log.add(output)
+                self._raise_refusal(source)
+        return solutions
 
     def _health(self) -> dict[str, list[Health]]:
         return {name: part.health(self._now_ns) for name, part in self._pipeline.components.items()}
@@ -110,7 +123,7 @@ def _warnings(health: dict[str, list[Health]]) -> list[str]:
         if values.get("hypotheses", 1) > 1:
             warnings.append("The heading was not found: it takes a turn or a change of speed.")
         if count := values.get("recoveries"):
-            warnings.append(f"The estimate was reopened {count:.0f} times to agree with a sensor.")
+            warnings.append(f"Times a rejected sensor was believed after all: {count:.0f}.")
         if count := values.get("rebuilds"):
-            warnings.append(f"The smoother was rebuilt after {count:.0f} solver failures.")
+            warnings.append(f"Solver failures after which the graph was rebuilt: {count:.0f}.")
     return warnings

@@ -11,12 +11,15 @@ class FixSettings(Section):
         None, "The antenna's place in base_link; overrides /tf_static", "m", (-100, 100), length=3
     )
     antenna_sigma: float = setting(
-        0.1, "Doubt about the antenna's place, which is refined in motion", "m", (1e-4, 10)
+        0.1, "Doubt about where the IMU is from the antenna, refined in motion", "m", (1e-4, 10)
     )
     time_offset: float = setting(
         0.0, "First guess of GNSS time minus IMU time at one instant", "s", (-2, 2)
     )
     time_offset_sigma: float = setting(0.1, "Doubt about that guess", "s", (1e-5, 1))
+    time_offset_walk: float = setting(
+        2e-3, "How fast the two clocks drift apart", "s/sqrt(s)", (1e-8, 0.1)
+    )
     default_sigma: float = setting(
         2.5, "Horizontal error of fixes that state none; twice that in height", "m", (1e-3, 1e3)
     )
@@ -75,7 +78,7 @@ class BarometerSettings(Section):
 class MagnetometerSettings(Section):
     sigma_deg: float = setting(4.0, "Noise of the magnetic heading", "deg", (0.01, 90))
     bias_sigma_deg: float = setting(
-        8.0, "Its slowly changing error, which is learned in motion", "deg", (0.01, 90)
+        8.0, "Its slowly changing error, which is learned in motion", "deg", (0.01, 30)
     )
     declination_deg: float | None = setting(
         None, "East of true north; else from the World Magnetic Model", "deg", (-180, 180)

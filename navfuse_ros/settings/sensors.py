@@ -18,7 +18,7 @@ class ImuSettings(Section):
     )
     gyro_bias_walk: float = setting(2e-5, "Gyro bias random walk", "rad/s^2/sqrt(Hz)", (1e-11, 0.1))
     accel_bias_walk: float = setting(
-        1e-3, "Accelerometer bias random walk", "m/s^3/sqrt(Hz)", (1e-8, 1)
+        2e-3, "Accelerometer bias random walk", "m/s^3/sqrt(Hz)", (1e-8, 1)
     )
     gyro_bias_sigma: float = setting(0.025, "Gyro bias at power-on", "rad/s", (1e-9, 1))
     accel_bias_sigma: float = setting(0.2, "Accelerometer bias at power-on", "m/s^2", (1e-6, 5))

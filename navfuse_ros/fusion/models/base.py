@@ -38,8 +38,8 @@ class Measurement(ABC):
         """Return whether the model can be used at all. If not, nothing is counted."""
         return True
 
-    def is_credible(self, state: Array, scene: Scene, rejections: int) -> bool:
-        """Return False to reject it whatever its residual, after so many rejections in a row."""
+    def is_credible(self, state: Array, covariance: Array, scene: Scene, doubts: int) -> bool:
+        """Return False to reject it whatever its residual, after so many doubts in a row."""
         return True
 
     @abstractmethod

@@ -17,6 +17,7 @@ from navfuse_ros.fusion.state import Scene, values
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.inertial.layout import ATTITUDE, POSITION_ROW
 
+DISCREDITED_SIGMA = math.pi / 2  # of its bias: such a compass is left out for some minutes
 _MODEL_YEARS = (2010.0, 2029.99)  # what pygeomag's coefficients cover
 _STRENGTH_TOLERANCE = 0.25
 _DIP_TOLERANCE = math.radians(15)
@@ -43,7 +44,10 @@ class CompassHeading(Measurement):
     channels: ClassVar = {"compass": slice(0, 1)}
     needs_north: ClassVar = True
 
-    def is_credible(self, state: Array, scene: Scene, rejections: int) -> bool:
+    def applies(self, state: Array, covariance: Array, scene: Scene) -> bool:
+        return bool(covariance[COMPASS_BIAS, COMPASS_BIAS] < DISCREDITED_SIGMA**2 / 4)
+
+    def is_credible(self, state: Array, covariance: Array, scene: Scene, doubts: int) -> bool:
         enu_R_map, expected = self._surroundings(state, scene)
         field = enu_R_map @ state[:3] @ self.field_in_imu
         if math.cos(_dip(field)) < _LEAST_LEVEL_SHARE:

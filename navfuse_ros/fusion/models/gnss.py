@@ -45,6 +45,11 @@ from navfuse_ros.inertial.steps import COASTING, TIMING
 from navfuse_ros.records.sensors import FixType
 
 
+def _rounded_ns(offset: float) -> int:
+    """Round to a millisecond, so that an offset of next to nothing moves a fix by no step."""
+    return nanoseconds(round(float(offset), 3))
+
+
 @compilable
 def _antenna_velocity(
     state: Array, step: Array, earth: Array, lever: Vec, ahead: float, jacobian: Array, share: float
@@ -127,7 +132,7 @@ class AntennaPosition(Measurement):
     needs_north: ClassVar = True
 
     def imu_stamp_ns(self, state: Array) -> int:
-        return self.stamp_ns - nanoseconds(values(state)[TIME_OFFSET])
+        return self.stamp_ns - _rounded_ns(values(state)[TIME_OFFSET])
 
     def applies(self, state: Array, covariance: Array, scene: Scene) -> bool:
         return scene.frame is not None
@@ -153,7 +158,7 @@ class AntennaVelocity(Measurement):
 
     def imu_stamp_ns(self, state: Array) -> int:
         known = values(state)
-        return self.stamp_ns - nanoseconds(known[TIME_OFFSET] + known[VELOCITY_DELAY])
+        return self.stamp_ns - _rounded_ns(known[TIME_OFFSET] + known[VELOCITY_DELAY])
 
     def linearize(self, state: Array, scene: Scene, at: Instant) -> Linearized:
         later = (self.stamp_ns - at.stamp_ns) * 1e-9

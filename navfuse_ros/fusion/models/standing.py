@@ -1,5 +1,6 @@
 """Zero velocity and zero rate, for a vehicle whose IMU is quiet (Hemann 2016)."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -20,9 +21,14 @@ from navfuse_ros.inertial.layout import (
 )
 
 _VELOCITY_SIGMA = 0.02  # m/s
-_MAX_SPEED = 2.0  # m/s: the most that the estimate of a standing vehicle is believed to be off
-_CREEP_SPEED = 0.1  # m/s
-_PATIENCE = 3  # rejections in a row after which a quiet spell is taken for steady travel
+_MAX_SPEED = 2.5  # m/s: the most that the estimate of a standing vehicle is believed to be off
+_CREEP_SPEED = 0.12  # m/s
+PATIENCE = 3  # rejections in a row after which a quiet spell is taken for steady travel
+
+
+def _mean_square_speed(state: Array, covariance: Array) -> float:
+    velocity = state[VELOCITY_ROW]
+    return float(velocity @ velocity + covariance[VELOCITY, VELOCITY].trace() / 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +41,11 @@ class Standing(Measurement):
     channels: ClassVar = {"stillness": slice(0, 6)}
 
     def applies(self, state: Array, covariance: Array, scene: Scene) -> bool:
-        doubt = np.trace(covariance[VELOCITY, VELOCITY])
-        return bool(max(state[VELOCITY_ROW] @ state[VELOCITY_ROW], doubt / 3) < _MAX_SPEED**2)
+        return _mean_square_speed(state, covariance) < _MAX_SPEED**2
 
-    def is_credible(self, state: Array, scene: Scene, rejections: int) -> bool:
+    def is_credible(self, state: Array, covariance: Array, scene: Scene, doubts: int) -> bool:
         # A vehicle cannot stop while its IMU stays quiet, however wide the gate has grown since.
-        return bool(rejections < _PATIENCE or np.linalg.norm(state[VELOCITY_ROW]) < _CREEP_SPEED)
+        return doubts < PATIENCE or math.sqrt(_mean_square_speed(state, covariance)) < _CREEP_SPEED
 
     def linearize(self, state: Array, scene: Scene, at: Instant) -> Linearized:
         imu_R_map, earth_rate = state[:3].T, scene.earth[EARTH_RATE]

@@ -1,5 +1,6 @@
 """Where the smoother's factors come from."""
 
+import math
 from collections import Counter, defaultdict
 from typing import ClassVar, NamedTuple, Protocol
 
@@ -7,9 +8,11 @@ import gtsam
 import numpy as np
 
 from navfuse_ros.fusion.aiding import AIDING_TYPES, Aiding
+from navfuse_ros.fusion.calibration import TIME_OFFSET
 from navfuse_ros.fusion.gating import Track, judge, remember
 from navfuse_ros.fusion.models.base import Instant, Measurement
 from navfuse_ros.fusion.models.gnss import AntennaPosition
+from navfuse_ros.fusion.models.vehicle import WheelVelocity
 from navfuse_ros.fusion.rig import Rig
 from navfuse_ros.fusion.smoother.motion_factors import carried
 from navfuse_ros.fusion.smoother.variables import Node, error_factor
@@ -24,6 +27,7 @@ from navfuse_ros.records.navigation import Verdict
 from navfuse_ros.settings.tree import Settings
 
 _MOST_WAITING = 2000
+_LARGEST_MARGIN_S = 0.05
 
 
 class FactorSource(Protocol):
@@ -76,8 +80,15 @@ class ModelSource:
             del self._waiting[:-_MOST_WAITING]
 
     def wanted_stamps(self, window: Window) -> list[int]:
-        state = window.nodes[-1].state
-        return [m.imu_stamp_ns(state) for m in self._waiting if isinstance(m, AntennaPosition)]
+        # A little after each fix: the filter, whose time offset may differ a little, then agrees
+        # that the fix lies before the node, and neither loses it nor counts it twice.
+        node = window.nodes[-1]
+        doubt = math.sqrt(node.covariance[TIME_OFFSET, TIME_OFFSET])
+        margin_ns = nanoseconds(round(min(2 * doubt, _LARGEST_MARGIN_S), 3))
+        kinds = (AntennaPosition, WheelVelocity) if window.is_coasting else AntennaPosition
+        return [
+            m.imu_stamp_ns(node.state) + margin_ns for m in self._waiting if isinstance(m, kinds)
+        ]
 
     def contribute(self, window: Window, additions: Additions) -> list[Verdict]:
         newest = window.nodes[-1]

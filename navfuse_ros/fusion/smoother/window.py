@@ -13,7 +13,7 @@ from navfuse_ros.fusion.smoother.variables import Node
 from navfuse_ros.fusion.state import NO_SENSITIVITY, Scene, difference
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.inertial.layout import ATTITUDE, CALIBRATION, VELOCITY
-from navfuse_ros.inertial.steps import StepBuffer
+from navfuse_ros.inertial.steps import COASTING, TIMING, StepBuffer
 from navfuse_ros.inertial.strapdown import propagate
 
 _ANGLE_STEP = 0.01  # rad: a variable is relinearised once it has moved this far
@@ -45,6 +45,11 @@ class Window:
         self._lag_ns, self._start_ns = lag_ns, first.stamp_ns
         self._solved = first.index - 1
         self.solver = gtsam.IncrementalFixedLagSmoother(1.5 * lag_ns * 1e-9, _solver_parameters())
+
+    @property
+    def is_coasting(self) -> bool:
+        """Whether the step after the newest node follows the motion model."""
+        return bool(self.steps.covering(self.nodes[-1].stamp_ns + 1)[1][TIMING, COASTING])
 
     def predict(self, node: Node, stamp_ns: int) -> tuple[Array, Array]:
         """Return the state and covariance at a later instant, by the motion since a node alone."""

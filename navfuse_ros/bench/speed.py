@@ -1,0 +1,46 @@
+"""The time and memory of a whole `navfuse replay` process, at two lengths of input."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from navfuse_ros.bench.figure import Figure
+from navfuse_ros.formats.bag_writer import BagWriter
+from navfuse_ros.fusion.wiring import warm_up
+from navfuse_ros.sim.drive import simulate_drive
+from navfuse_ros.sim.spec import Drive
+
+_MINUTES = (10, 60)
+
+
+def speed() -> Iterator[Figure]:
+    warm_up()  # Compiling happens once for an installation, and is not what is measured.
+    for minutes in _MINUTES:
+        with tempfile.TemporaryDirectory() as scratch:
+            bag = Path(scratch, "bag")
+            with BagWriter(bag) as writer:
+                for now_ns, record in simulate_drive(Drive(duration_s=60 * minutes)).records():
+                    writer.write_record(record, now_ns)
+            for estimator in ("smoother", "filter"):
+                options = "--set", f"estimator={estimator}", "--out", f"{scratch}/out"
+                seconds, megabytes = measure_command("replay", str(bag), *options)
+                value = f"{60 * minutes / seconds:.0f} times real time, {megabytes:.0f} MB"
+                yield Figure(f"Replay of {minutes} min, {estimator}", value, "simulated")
+
+
+def measure_command(*arguments: str) -> tuple[float, float]:
+    """Run `navfuse` with these arguments. Return its wall time in s and its peak memory in MB."""
+    command = [sys.executable, "-m", "navfuse_ros.cli", *arguments]
+    started, peak_kb = time.perf_counter(), 0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        # The kernel's own account of a child's peak starts from the size of its parent.
+        while process.poll() is None:
+            status = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2]
+            peak_kb = int(status.split()[0]) if status else peak_kb
+            time.sleep(0.02)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return time.perf_counter() - started, peak_kb / 1024
