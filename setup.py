@@ -31,7 +31,7 @@ REQUIREMENTS = [
     "pyproj>=3.6",
     "pyyaml>=6",
     "rich>=13",
-    "rosbags>=0.11",
+    "rosbags>=0.11.9,<0.12",
     "scipy>=1.11",
     "typer>=0.15",
 ]

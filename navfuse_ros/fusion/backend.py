@@ -159,7 +159,7 @@ class Backend:
             self._counts["rebuilds"] += 1
             self._failure = now_ns, " ".join(str(error).split())[:200]
             self.window = self._window(good, window.steps, window.scene)
-            first = Node(good.index + 1, stamp_ns, *self.window.predict(good, stamp_ns))
+            first = Node(good.index + 1, stamp_ns, *self.window.predict(stamp_ns))
             self.window = self._window(first, window.steps, window.scene)
         return verdicts
 
@@ -176,7 +176,7 @@ class Backend:
         )
 
     def _localization(self, window: Window, batch: InertialBatch) -> Localization:
-        state, covariance = window.predict(window.nodes[-1], batch.stamp_ns)
+        state, covariance = window.predict(batch.stamp_ns)
         has_imu = self._settings.topics.imu != NONE
         solution = solution_of(
             batch.stamp_ns,

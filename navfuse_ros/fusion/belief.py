@@ -13,7 +13,7 @@ import numpy as np
 
 from navfuse_ros.fusion.calibration import ERROR_SIZE, VEHICLE_YAW
 from navfuse_ros.fusion.gating import Track
-from navfuse_ros.fusion.state import NO_SENSITIVITY, Scene, corrected, difference
+from navfuse_ros.fusion.state import NOT_WANTED, Scene, corrected, difference
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.compiled import compiled
 from navfuse_ros.inertial.layout import ATTITUDE
@@ -71,9 +71,7 @@ class Belief:
             floor = _TILT_LEAK + 2 * math.sqrt(_SMOOTHED_BANDWIDTH * steps[-1, ACCEL_PSD].max())
         earth = self.scene.earth
         for k in range(len(self.states)):
-            propagate(
-                self.states[k], self.covariances[k], NO_SENSITIVITY, steps, earth, drift, floor
-            )
+            propagate(self.states[k], self.covariances[k], NOT_WANTED, steps, earth, drift, floor)
         if not self.settled:
             self.log_weights *= math.exp((self.stamp_ns - end_ns) * 1e-9 / _EVIDENCE_LIFE_S)
         self.stamp_ns = end_ns

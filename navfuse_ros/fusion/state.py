@@ -38,10 +38,13 @@ from navfuse_ros.inertial.layout import (
     VELOCITY_ROW,
 )
 from navfuse_ros.inertial.steps import ACCEL_SMOOTH, COASTING, GYRO_SMOOTH, TIMING, TURN_RATE
+from navfuse_ros.inertial.strapdown import propagate
 from navfuse_ros.records.exchange import StateEstimate
 
 STATE_ROWS = ERROR_SIZE // 3 + 2
-NO_SENSITIVITY = np.zeros((ERROR_SIZE, 0))
+CERTAIN = np.zeros((ERROR_SIZE, ERROR_SIZE))  # carried, it becomes the noise of the steps alone
+_IDENTITY = np.eye(ERROR_SIZE)
+NOT_WANTED = np.zeros((ERROR_SIZE, 0))  # in place of a covariance or a sensitivity
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,6 +120,24 @@ def rates(state: Array, step: Array, earth: Array) -> tuple[Vec, Vec, Vec]:
     rate = plus(rate, -1.0, unrotate(map_R_imu, row(earth, EARTH_RATE)))
     force = rotate(map_R_imu, plus(row(step, ACCEL_SMOOTH), -1.0, row(state, ACCEL_BIAS_ROW)))
     return rate, plus(force, 1.0, gravity_at(earth, position)), force
+
+
+def carried(
+    state: Array, covariance: Array, steps: Array, scene: Scene, drift: Array
+) -> tuple[Array, Array]:
+    """Return a state and its covariance after steps."""
+    state, covariance = state.copy(), covariance.copy()
+    propagate(state, covariance, NOT_WANTED, steps, scene.earth, drift, 0.0)
+    return state, covariance
+
+
+def carried_with_jacobian(
+    state: Array, steps: Array, scene: Scene, drift: Array
+) -> tuple[Array, Array]:
+    """Return a state after steps, and its Jacobian by the state before."""
+    state, jacobian = state.copy(), _IDENTITY.copy()
+    propagate(state, NOT_WANTED, jacobian, steps, scene.earth, drift, 0.0)
+    return state, jacobian
 
 
 def _numbers(estimate: StateEstimate) -> list[Array]:

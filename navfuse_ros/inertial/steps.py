@@ -27,9 +27,8 @@ def coasting_step(duration: float, turn_rate: float, turn_psd: Array, accel_psd:
 def reversed_steps(steps: Array) -> Array:
     """Return the steps that lead from the end of these back to their start."""
     result = steps[::-1].copy()
-    result[:, [GYRO_START, ACCEL_START, GYRO_END, ACCEL_END]] = result[
-        :, [GYRO_END, ACCEL_END, GYRO_START, ACCEL_START]
-    ]
+    result[:, GYRO_START:GYRO_END] = steps[::-1, GYRO_END:GYRO_SMOOTH]
+    result[:, GYRO_END:GYRO_SMOOTH] = steps[::-1, GYRO_START:GYRO_END]
     result[:, TIMING, DURATION] *= -1
     return result
 

@@ -11,7 +11,7 @@ import numpy as np
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.compiled import compilable, compiled
 from navfuse_ros.geometry.earth import SEMI_MAJOR_AXIS
-from navfuse_ros.geometry.matrices import add_product, flipped, product
+from navfuse_ros.geometry.matrices import add_product
 from navfuse_ros.geometry.small import (
     IDENTITY,
     Mat,
@@ -129,17 +129,42 @@ def _coasting_step(state: Array, step: Array, earth: Array, dynamics: Array) -> 
 
 
 @compilable
-def _transition(dynamics: Array, dt: float) -> Array:
-    """Return the moving rows of exp(F dt) to third order; the other rows are the identity's."""
+def _transition(dynamics: Array, dt: float, work: Array, result: Array) -> None:
+    """Set `result` to the moving rows of exp(F dt) - I, to third order."""
     add_block(dynamics, POSITION_AT, VELOCITY_AT, 1.0, IDENTITY)
-    result = np.zeros((CORE_SIZE, CORE_SIZE))
-    for order in range(4, 0, -1):  # Horner's scheme, from the inside
-        inner, result = result, np.zeros((CORE_SIZE, CORE_SIZE))
-        if order < 4:
-            add_product(result, dt / order, dynamics, inner)
-        for i in range(CORE_SIZE):
-            result[i, i] += 1.0
-    return result[:MOVING_SIZE]
+    for i in range(MOVING_SIZE):
+        for j in range(CORE_SIZE):
+            result[i, j] = dynamics[i, j] * dt / 3
+    for order in (2, 1):  # Horner's scheme
+        for i in range(MOVING_SIZE):
+            for j in range(CORE_SIZE):
+                work[i, j], result[i, j] = result[i, j], dynamics[i, j] * dt / order
+        add_product(result, dt / order, dynamics, work)
+
+
+@compilable
+def _apply(change: Array, target: Array, work: Array) -> None:
+    """Multiply `target` from the left by the identity plus `change`."""
+    for i in range(MOVING_SIZE):
+        for j in range(target.shape[1]):
+            work[i, j] = target[i, j]
+    add_product(work, 1.0, change, target)
+    for i in range(MOVING_SIZE):
+        for j in range(target.shape[1]):
+            target[i, j] = work[i, j]
+
+
+@compilable
+def _carry_covariance(change: Array, covariance: Array, rows: Array) -> None:
+    _apply(change, covariance, rows)
+    for i in range(MOVING_SIZE):
+        for j in range(MOVING_SIZE, covariance.shape[0]):
+            covariance[j, i] = rows[i, j]
+        for j in range(i + 1):
+            total = rows[i, j]
+            for k in range(CORE_SIZE):
+                total += rows[i, k] * change[j, k]
+            covariance[i, j] = covariance[j, i] = total
 
 
 @compilable
@@ -173,32 +198,29 @@ def propagate(
 ) -> None:
     """Move a state through steps, in place, with its covariance and its sensitivity.
 
-    `sensitivity` has a row for each error and is multiplied by each step's transition matrix;
-    give it no columns if it is not wanted. `drift` holds the noise density and the decay rate of
-    the biases and calibrations. Level accelerations under `acceleration_floor` are taken to say
-    nothing about heading: at rest they are only noise, from which a filter would learn a false one.
+    `sensitivity` has a row for each error and is multiplied by each step's transition matrix.
+    Give it, or `covariance`, no columns if it is not wanted. `drift` holds the noise density and
+    the decay rate of the biases and calibrations. Level accelerations under `acceleration_floor`
+    are taken to say nothing about heading: at rest they are only noise, from which a filter would
+    learn a false one.
     """
-    size = covariance.shape[0]
+    size, with_covariance = drift.shape[1], covariance.shape[1] > 0
+    dynamics, change = np.zeros((MOVING_SIZE, CORE_SIZE)), np.zeros((MOVING_SIZE, CORE_SIZE))
+    work, rows = np.zeros((MOVING_SIZE, CORE_SIZE)), np.zeros((MOVING_SIZE, size))
     for index in range(steps.shape[0]):
         step = steps[index]
         dt = step[TIMING, DURATION]
-        dynamics = np.zeros((MOVING_SIZE, CORE_SIZE))
+        dynamics.fill(0.0)
         if step[TIMING, COASTING]:
             _coasting_step(state, step, earth, dynamics)
         else:
             _inertial_step(state, step, earth, acceleration_floor, dynamics)
-        transition = _transition(dynamics, dt)
-
-        moved = product(transition, sensitivity)
-        rows = product(transition, covariance)
-        corner = product(transition, flipped(rows))
-        for i in range(MOVING_SIZE):
-            for j in range(sensitivity.shape[1]):
-                sensitivity[i, j] = moved[i, j]
-            for j in range(size):
-                value = (corner[i, j] + corner[j, i]) / 2 if j < MOVING_SIZE else rows[i, j]
-                covariance[i, j] = covariance[j, i] = value
-        _add_noise(covariance, state, step)
+        _transition(dynamics, dt, work, change)
+        if sensitivity.shape[1]:
+            _apply(change, sensitivity, rows)
+        if with_covariance:
+            _carry_covariance(change, covariance, rows)
+            _add_noise(covariance, state, step)
 
         for i in range(MOVING_SIZE, size):
             rate, noisy_time = drift[DRIFT_DECAY, i], abs(dt)
@@ -206,9 +228,10 @@ def propagate(
                 decay = math.exp(-rate * abs(dt))
                 noisy_time = (1 - decay * decay) / (2 * rate)
                 state[CALIBRATION_ROW + (i - CORE_SIZE) // 3, i % 3] *= decay
-                for j in range(size):
+                for j in range(covariance.shape[1]):
                     covariance[i, j] *= decay
                     covariance[j, i] *= decay
                 for j in range(sensitivity.shape[1]):
                     sensitivity[i, j] *= decay
-            covariance[i, i] += drift[DRIFT_PSD, i] * noisy_time
+            if with_covariance:
+                covariance[i, i] += drift[DRIFT_PSD, i] * noisy_time

@@ -43,6 +43,6 @@ class Denial:
                 (first_ns + nanoseconds(start), first_ns + nanoseconds(end))
                 for start, end in self._spans
             ]
-        return isinstance(record, PositionFix | VelocityFix) and any(
+        return isinstance(record, (PositionFix, VelocityFix)) and any(
             start_ns <= record.stamp_ns < end_ns for start_ns, end_ns in self.spans_ns
         )

@@ -97,7 +97,7 @@ class Run:
                 for output in self._pipeline.feed(record, self._now_ns):
                     if isinstance(output, Solution):
                         solutions.append(output)
-                    elif isinstance(output, Localization | Verdict):
+                    elif isinstance(output, (Localization, Verdict)):
                         self._log.add(output)
                 self._raise_refusal(source)
         return solutions

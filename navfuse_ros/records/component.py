@@ -3,11 +3,21 @@
 from typing import ClassVar, Protocol, TypeAlias
 
 from navfuse_ros.records.exchange import InertialBatch, StateEstimate
+from navfuse_ros.records.gnss import GnssSolution, Ranges, RawGnssRecord
 from navfuse_ros.records.navigation import Health, Localization, LocalOdometry, Solution, Verdict
 from navfuse_ros.records.sensors import SensorRecord
 
 Record: TypeAlias = (
-    SensorRecord | InertialBatch | StateEstimate | LocalOdometry | Solution | Localization | Verdict
+    SensorRecord
+    | RawGnssRecord
+    | GnssSolution
+    | Ranges
+    | InertialBatch
+    | StateEstimate
+    | LocalOdometry
+    | Solution
+    | Localization
+    | Verdict
 )
 
 

@@ -44,12 +44,12 @@ class FilterSettings(Section):
 @dataclass(frozen=True, kw_only=True)
 class BackendSettings(Section):
     lag: float = setting(
-        5.0, "Least length of the smoother's window; it grows to twice this", "s", (1, 120)
+        10.0, "Least length of the smoother's window; it grows to twice this", "s", (1, 120)
     )
-    interval: float = setting(0.5, "Typical time between states in the window", "s", (0.05, 2))
+    interval: float = setting(1.0, "Typical time between states in the window", "s", (0.05, 2))
     delay: float = setting(
         0.3, "How long a state waits for its measurements before it is solved", "s", (0, 2)
     )
     timeout: float = setting(
-        1.5, "Silence of the backend after which the imu node publishes map -> odom", "s", (0.2, 60)
+        2.0, "Silence of the backend after which the imu node publishes map -> odom", "s", (0.2, 60)
     )

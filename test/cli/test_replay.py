@@ -205,7 +205,7 @@ def test_dead_reckoning_on_the_boulder_drive(data, ground, limit):
 
 
 @pytest.mark.parametrize(
-    ("name", "limit"), [("ros1_husky_gps_imu/test1.bag", 3.0), ("ros1_gps_fix/sample.bag", 1.0)]
+    ("name", "limit"), [("ros1_husky_gps_imu/test1.bag", 1.5), ("ros1_gps_fix/sample.bag", 1.0)]
 )
 def test_real_bags_replay_with_no_configuration(navfuse, data, tmp_path, name, limit):
     source = data / "bags" / name
@@ -220,4 +220,5 @@ def test_real_bags_replay_with_no_configuration(navfuse, data, tmp_path, name, l
         )[2]
         for row, fix in zip(nearest, fixes, strict=True)
     ]
-    assert np.percentile(apart, 90) < limit
+    assert np.median(apart) < limit
+    assert max(apart) < 6 * limit

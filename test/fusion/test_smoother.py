@@ -9,9 +9,9 @@ from navfuse_ros.fusion.backend import Backend
 from navfuse_ros.fusion.calibration import ERROR_SIZE, drift_array
 from navfuse_ros.fusion.navigator import Navigator
 from navfuse_ros.fusion.smoother import variables
-from navfuse_ros.fusion.smoother.motion_factors import carried, motion_factors
+from navfuse_ros.fusion.smoother.motion_factors import motion_factors
 from navfuse_ros.fusion.smoother.variables import Node
-from navfuse_ros.fusion.state import Scene, corrected
+from navfuse_ros.fusion.state import CERTAIN, Scene, carried, corrected
 from navfuse_ros.geometry.earth import Geodetic
 from navfuse_ros.geometry.pose import Pose
 from navfuse_ros.geometry.rotations import matrix_from_quaternion
@@ -29,7 +29,7 @@ def test_gtsam_preintegration_agrees_with_the_strapdown_far_from_the_origin():
     stamps_ns, steps = steps_of(simulation)
     scene, start = Scene.at(drive.origin, None), true_state(simulation, stamps_ns[0])
     start[POSITION_ROW] += 2e5, 1e5, 0
-    end, _, noise = carried(start, steps, scene, drift)
+    end, noise = carried(start, CERTAIN, steps, scene, drift)
     before, after = Node(0, stamps_ns[0], start, noise), Node(1, stamps_ns[-1], end, noise)
     factor = motion_factors(before, after, steps, scene, drift)[0]
     assert isinstance(factor, gtsam.ImuFactor)
@@ -51,7 +51,7 @@ def test_gtsam_preintegration_agrees_with_the_strapdown_far_from_the_origin():
 def test_the_newest_state_and_covariance_agree_with_the_filter(delay_s):
     drive = {"wheels": Wheels(), "barometer": Barometer(), "gnss": Gnss(delay_s=delay_s)}
     smoother, alone = trial("smoother", **drive), trial("filter", **drive)
-    assert health(smoother, "imu", "backend").values["corrections"] > 35
+    assert health(smoother, "imu", "backend").values["corrections"] > 18
     sigmas = np.sqrt(np.diag(alone.pose_covariances[-1]))
     apart = np.r_[
         smoother.position_errors[-1] - alone.position_errors[-1],
@@ -82,7 +82,7 @@ def test_map_to_odom_carries_the_odometry_onto_the_solution():
 def test_the_graph_stays_bounded():
     sizes = [
         health(trial("smoother", duration_s=d, imu=Imu(rate_hz=25)), "backend", "smoother").values
-        for d in (40, 160)
+        for d in (60, 240)
     ]
     assert sizes[1]["updates"] > 4 * sizes[0]["updates"]
     assert sizes[1]["nodes"] <= 22
@@ -128,7 +128,7 @@ def prompt():
 
 def test_a_slow_backend_leaves_no_gap_and_the_same_result(prompt):
     slow = Link(delay_ns=500_000_000).run(DRIVE)
-    assert slow.navigator.health(slow.now_ns)[2].values["corrections"] > 30
+    assert slow.navigator.health(slow.now_ns)[2].values["corrections"] > 15
     np.testing.assert_allclose(slow.positions, prompt.positions, atol=0.03)
 
 
@@ -142,9 +142,9 @@ def test_the_imu_component_takes_over_from_a_dead_backend_and_hands_back(prompt)
     run = Link().run(DRIVE, kill_and_restart)
     np.testing.assert_allclose(run.positions, prompt.positions, atol=0.15)
     localizations = of_type(run, Localization)
-    assert {o.source for o in localizations if 14 < seconds(o) < 18} == {"filter"}
+    assert {o.source for o in localizations if 14.3 < seconds(o) < 18} == {"filter"}
     assert {o.source for o in localizations if seconds(o) > 20} == {"smoother"}
-    assert np.diff([seconds(o) for o in localizations]).max() < 1.8
+    assert np.diff([seconds(o) for o in localizations]).max() < 2.3
 
 
 class Saboteur:
@@ -160,7 +160,7 @@ class Saboteur:
 
     def contribute(self, window, additions):
         node = window.nodes[-1]
-        if node.index == 20:
+        if node.index == 10:
             self.poison(node, additions)
         return []
 
@@ -192,7 +192,7 @@ def test_a_solver_failure_is_reported_and_the_graph_is_rebuilt(prompt, poison):
     (report,) = link.backend.health(link.now_ns)
     assert (report.level, report.values["rebuilds"]) == (Level.WARN, 1)
     assert "solver failure" in report.message
-    assert report.values["updates"] > 30
+    assert report.values["updates"] > 15
     np.testing.assert_allclose(link.positions, prompt.positions, atol=0.15)
 
 

@@ -5,8 +5,8 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
+from navfuse_ros.fusion import state as states
 from navfuse_ros.fusion.calibration import ERROR_SIZE, FIX_ERROR, drift_array
-from navfuse_ros.fusion.smoother.motion_factors import carried
 from navfuse_ros.fusion.state import STATE_ROWS, Scene, difference
 from navfuse_ros.inertial import layout
 from navfuse_ros.inertial import steps as columns
@@ -18,6 +18,12 @@ from navfuse_ros.sim.spec import PERFECT_IMU, Drive, Imu, ImuErrors
 
 DRIFT = drift_array(Settings())
 SCENE, FLAT = Scene.at(Drive().origin, None), Scene.at(None, None)
+
+
+def carried(state, steps, scene, drift):
+    """Return the state after the steps, its Jacobian and the noise taken on."""
+    noise = states.carried(state, states.CERTAIN, steps, scene, drift)[1]
+    return *states.carried_with_jacobian(state, steps, scene, drift), noise
 
 
 def dead_reckon(errors=PERFECT_IMU, rate_hz=100, drift=DRIFT, **drive):

@@ -5,7 +5,7 @@ import numpy as np
 
 from navfuse_ros.fusion.calibration import ERROR_SIZE
 from navfuse_ros.fusion.smoother.variables import Node, bias_of, error_factor
-from navfuse_ros.fusion.state import Scene, difference
+from navfuse_ros.fusion.state import CERTAIN, Scene, carried, carried_with_jacobian, difference
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.matrices import whitener
 from navfuse_ros.geometry.rotations import skew
@@ -29,17 +29,10 @@ from navfuse_ros.inertial.steps import (
     GYRO_START,
     TIMING,
 )
-from navfuse_ros.inertial.strapdown import DRIFT_DECAY, DRIFT_PSD, propagate
+from navfuse_ros.inertial.strapdown import DRIFT_DECAY, DRIFT_PSD
 
 _IDENTITY = np.eye(ERROR_SIZE)
 _JITTER = 1e-10  # keeps a covariance positive definite through rounding
-
-
-def carried(state: Array, steps: Array, scene: Scene, drift: Array) -> tuple[Array, Array, Array]:
-    """Return a state after steps, its Jacobian by the state before, and the noise it took on."""
-    state, sensitivity, noise = state.copy(), _IDENTITY.copy(), np.zeros((ERROR_SIZE, ERROR_SIZE))
-    propagate(state, noise, sensitivity, steps, scene.earth, drift, 0.0)
-    return state, sensitivity, noise
 
 
 def prior_factor(node: Node) -> gtsam.NonlinearFactor:
@@ -83,7 +76,8 @@ def _imu_factor(
     # GTSAM holds the attitude of a step's start, so each force is turned on by half a step.
     rates = (steps[:, GYRO_START] + steps[:, GYRO_END]) / 2
     forces = (steps[:, ACCEL_START] + steps[:, ACCEL_END]) / 2
-    forces += np.cross(rates - before.state[GYRO_BIAS_ROW], forces) * durations[:, None] / 2
+    turns = (rates - before.state[GYRO_BIAS_ROW]) * durations[:, None] / 2
+    forces += np.cross(turns, forces)
     summary = gtsam.PreintegratedImuMeasurements(parameters, bias_of(before.state))
     for force, rate, duration in zip(forces, rates, durations.tolist(), strict=True):
         summary.integrateMeasurement(force, rate, duration)
@@ -98,11 +92,11 @@ def _propagation_factor(
     """Join two nodes by the filter's own propagation, which knows the motion model."""
     steps = steps.copy()
     weight = whitener(
-        carried(before.state, steps, scene, drift)[2][:MOVING_SIZE, :MOVING_SIZE].copy()
+        carried(before.state, CERTAIN, steps, scene, drift)[1][:MOVING_SIZE, :MOVING_SIZE].copy()
     )
 
     def evaluate(states: list[Array]) -> tuple[Array, list[Array]]:
-        predicted, sensitivity, _ = carried(states[0], steps, scene, drift)
+        predicted, sensitivity = carried_with_jacobian(states[0], steps, scene, drift)
         error = weight @ difference(states[1], predicted)[:MOVING_SIZE]
         return error, [-weight @ sensitivity[:MOVING_SIZE], weight @ _IDENTITY[:MOVING_SIZE]]
 

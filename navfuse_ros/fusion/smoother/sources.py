@@ -14,11 +14,11 @@ from navfuse_ros.fusion.models.base import Instant, Measurement
 from navfuse_ros.fusion.models.gnss import AntennaPosition
 from navfuse_ros.fusion.models.vehicle import WheelVelocity
 from navfuse_ros.fusion.rig import Rig
-from navfuse_ros.fusion.smoother.motion_factors import carried
 from navfuse_ros.fusion.smoother.variables import Node, error_factor
 from navfuse_ros.fusion.smoother.window import Additions, Window
+from navfuse_ros.fusion.state import CERTAIN, carried, carried_with_jacobian
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.matrices import whitener
+from navfuse_ros.geometry.matrices import congruence, whitener
 from navfuse_ros.geometry.timescales import nanoseconds
 from navfuse_ros.inertial.steps import reversed_steps
 from navfuse_ros.records.component import Record
@@ -97,17 +97,18 @@ class ModelSource:
         )
         self._waiting = [m for stamp_ns, m in timed if stamp_ns > newest.stamp_ns]
         verdicts: list[Verdict] = []
-        terms: defaultdict[int, list[_Term]] = defaultdict(list)
+        terms: defaultdict[Node, list[_Term]] = defaultdict(list)
         for stamp_ns, measurement in timed:
             # What is older than the window is in its prior already, or is lost.
-            if stamp_ns <= newest.stamp_ns and window.node_before(stamp_ns) is not None:
+            if around := window.nodes_around(stamp_ns):
                 at = Instant(*window.steps.covering(stamp_ns))
-                node = window.node_near(at.stamp_ns)
-                if term := self._gated(measurement, at, node, window, verdicts):
-                    terms[node.index].append(term)
-        for node in window.nodes:
-            if node.index in terms:
-                additions.factors.add(_factor(node, terms[node.index], window))
+                node = min(around, key=lambda node: abs(node.stamp_ns - at.stamp_ns))
+                # The later node's covariance is the wider, and so gives the safer gate.
+                term = self._gated(measurement, at, node, around[1].covariance, window, verdicts)
+                if term:
+                    terms[node].append(term)
+        for node, its_terms in terms.items():
+            additions.factors.add(_factor(node, its_terms, window))
         return verdicts
 
     def _gated(
@@ -115,15 +116,16 @@ class ModelSource:
         measurement: Measurement,
         at: Instant,
         node: Node,
+        covariance: Array,
         window: Window,
         verdicts: list[Verdict],
     ) -> _Term | None:
-        scene, before = window.scene, window.node_before(at.stamp_ns)
-        assert before is not None
-        if node is window.nodes[-1] and node.stamp_ns == at.stamp_ns:
-            state, covariance = node.state, node.covariance
+        if node.stamp_ns <= at.stamp_ns:
+            steps = window.steps.between(node.stamp_ns, at.stamp_ns).copy()
         else:
-            state, covariance = window.predict(before, at.stamp_ns)
+            steps = reversed_steps(window.steps.between(at.stamp_ns, node.stamp_ns))
+        scene = window.scene
+        state, motion_noise = carried(window.state(node), CERTAIN, steps, scene, window.drift)
         if not measurement.applies(state, covariance, scene):
             return None
         model = measurement.linearize(state, scene, at)
@@ -135,16 +137,7 @@ class ModelSource:
         if not ruled.rows:
             return None
 
-        noise = ruled.noise
-        if node.stamp_ns <= at.stamp_ns:
-            steps = window.steps.between(node.stamp_ns, at.stamp_ns).copy()
-        else:
-            steps = reversed_steps(window.steps.between(at.stamp_ns, node.stamp_ns))
-        if len(steps):
-            jacobian = model.jacobian[ruled.rows]
-            noise = (
-                noise + jacobian @ carried(node.state, steps, scene, window.drift)[2] @ jacobian.T
-            )
+        noise = ruled.noise + congruence(model.jacobian[ruled.rows], motion_noise)
         return _Term(
             measurement, at._replace(step=at.step.copy()), steps, ruled.rows, whitener(noise)
         )
@@ -156,14 +149,10 @@ def _factor(node: Node, terms: list[_Term], window: Window) -> gtsam.NonlinearFa
     def evaluate(states: list[Array]) -> tuple[Array, list[Array]]:
         errors, jacobians = [], []
         for measurement, at, steps, rows, weight in terms:
-            if len(steps):
-                state, sensitivity, _ = carried(states[0], steps, scene, drift)
-                residual, jacobian, _ = measurement.linearize(state, scene, at)
-                jacobian = jacobian @ sensitivity
-            else:
-                residual, jacobian, _ = measurement.linearize(states[0], scene, at)
+            state, sensitivity = carried_with_jacobian(states[0], steps, scene, drift)
+            residual, jacobian, _ = measurement.linearize(state, scene, at)
             errors.append(-weight @ residual[rows])
-            jacobians.append(weight @ jacobian[rows])
+            jacobians.append(weight @ jacobian[rows] @ sensitivity)
         return np.concatenate(errors), [np.concatenate(jacobians)]
 
     return error_factor([node], sum(len(term.rows) for term in terms), evaluate)

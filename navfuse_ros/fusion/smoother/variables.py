@@ -32,7 +32,7 @@ _SWAPPED_BIASES[BIASES, BIASES] = 0.0
 _SWAPPED_BIASES[GYRO_BIAS, ACCEL_BIAS] = _SWAPPED_BIASES[ACCEL_BIAS, GYRO_BIAS] = np.eye(3)
 
 
-@dataclass
+@dataclass(eq=False)
 class Node:
     """One instant in the window: the IMU's Pose3 in `map`, its velocity, biases and calibrations.
 

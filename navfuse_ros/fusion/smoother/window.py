@@ -10,11 +10,10 @@ from navfuse_ros.fusion.calibration import ANTENNA, AXLE, BAROMETER_OFFSET, ERRO
 from navfuse_ros.fusion.smoother import variables
 from navfuse_ros.fusion.smoother.motion_factors import motion_factors, prior_factor
 from navfuse_ros.fusion.smoother.variables import Node
-from navfuse_ros.fusion.state import NO_SENSITIVITY, Scene, difference
+from navfuse_ros.fusion.state import Scene, carried, difference
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.inertial.layout import ATTITUDE, CALIBRATION, VELOCITY
 from navfuse_ros.inertial.steps import COASTING, TIMING, StepBuffer
-from navfuse_ros.inertial.strapdown import propagate
 
 _ANGLE_STEP = 0.01  # rad: a variable is relinearised once it has moved this far
 _LINEAR_STEP = 0.3  # m or m/s
@@ -44,6 +43,8 @@ class Window:
         self.steps, self.scene, self.drift = steps, scene, drift
         self._lag_ns, self._start_ns = lag_ns, first.stamp_ns
         self._solved = first.index - 1
+        self._predicted_from = first.state
+        self._prediction = first.stamp_ns, first.state, first.covariance
         self.solver = gtsam.IncrementalFixedLagSmoother(1.5 * lag_ns * 1e-9, _solver_parameters())
 
     @property
@@ -51,29 +52,30 @@ class Window:
         """Whether the step after the newest node follows the motion model."""
         return bool(self.steps.covering(self.nodes[-1].stamp_ns + 1)[1][TIMING, COASTING])
 
-    def predict(self, node: Node, stamp_ns: int) -> tuple[Array, Array]:
-        """Return the state and covariance at a later instant, by the motion since a node alone."""
-        state, covariance = self.state(node).copy(), node.covariance.copy()
-        steps = self.steps.between(node.stamp_ns, stamp_ns)
-        propagate(state, covariance, NO_SENSITIVITY, steps, self.scene.earth, self.drift, 0.0)
+    def predict(self, stamp_ns: int) -> tuple[Array, Array]:
+        """Return the state and covariance at an instant after the newest node."""
+        newest = self.nodes[-1]
+        start_ns, state, covariance = self._prediction
+        if not (self._predicted_from is newest.state and start_ns <= stamp_ns):
+            start_ns, state, covariance = newest.stamp_ns, newest.state, newest.covariance
+        steps = self.steps.between(start_ns, stamp_ns)
+        state, covariance = carried(state, covariance, steps, self.scene, self.drift)
+        self._predicted_from, self._prediction = newest.state, (stamp_ns, state, covariance)
         return state, covariance
 
     def state(self, node: Node) -> Array:
         """Return the present estimate of a node."""
         return node.state if node.index >= self._solved else self._read(node)
 
-    def node_before(self, stamp_ns: int) -> Node | None:
-        """Return the last node before a stamp, or None if the window begins later."""
+    def nodes_around(self, stamp_ns: int) -> tuple[Node, Node] | None:
+        """Return the nodes before and at or after a stamp, or None if it is outside the window."""
         index = bisect.bisect_left(self.nodes, stamp_ns, key=lambda node: node.stamp_ns)
-        return self.nodes[index - 1] if index else None
-
-    def node_near(self, stamp_ns: int) -> Node:
-        return min(self.nodes, key=lambda node: abs(node.stamp_ns - stamp_ns))
+        return (self.nodes[index - 1], self.nodes[index]) if 0 < index < len(self.nodes) else None
 
     def extend(self, stamp_ns: int) -> Additions:
         """Append a node at the end of a step. Return its factors, for sources to add to."""
         before, additions = self.nodes[-1], Additions()
-        after = Node(before.index + 1, stamp_ns, *self.predict(before, stamp_ns))
+        after = Node(before.index + 1, stamp_ns, *self.predict(stamp_ns))
         self.nodes.append(after)
         fresh = [after]
         if before.index > self._solved:
@@ -112,8 +114,8 @@ class Window:
             raise SolverError("the solution is not finite")
         newest.state, newest.covariance = state, (covariance + covariance.T) / 2
         self._solved = newest.index
-        alive = self.solver.timestamps()
-        self.nodes = [node for node in self.nodes if node.pose in alive]
+        while not self.solver.getISAM2().valueExists(self.nodes[0].pose):
+            del self.nodes[0]
         self.steps.forget_until(self.nodes[0].stamp_ns)
 
     def _read(self, node: Node) -> Array:

@@ -1,0 +1,1 @@
+"""Orbits, atmosphere, single point, Doppler, RTK and the integer search."""
