@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from navfuse_ros.formats.bags import Bag, UnreadableMessageError
+from navfuse_ros.formats.imu_cdr import imu_from_cdr
 from navfuse_ros.formats.messages import SENSOR_TYPES, TF_TYPE, records_from_message
 from navfuse_ros.formats.spans import Span
 from navfuse_ros.formats.topic_choice import Offer
@@ -98,6 +99,10 @@ class BagSource:
 
     def _records(self, topics: list[Topic]) -> Iterator[tuple[int, SensorRecord]]:
         for topic, log_ns, raw in self.bag.messages(topics):
+            is_imu = topic.type_name in SENSOR_TYPES["imu"] and topic.encoding == "cdr"
+            if is_imu and (sample := imu_from_cdr(raw)):
+                yield log_ns, sample
+                continue
             try:
                 records = records_from_message(topic.type_name, self.bag.decode(topic, raw))
             # A bag can define a standard type with other fields.

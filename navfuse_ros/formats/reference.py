@@ -42,13 +42,22 @@ class Reference:
     @staticmethod
     def from_poses(poses: Sequence[Pose], warnings: Sequence[str] = ()) -> "Reference":
         stamps, rows, fixes = zip(*poses, strict=True)
-        values = np.array(rows)
+        return Reference.from_table(np.array(stamps, np.int64), np.array(rows), fixes, warnings)
+
+    @staticmethod
+    def from_table(
+        stamps_ns: NDArray[np.int64],
+        values: Array,
+        fixes: Sequence[str],
+        warnings: Sequence[str] = (),
+    ) -> "Reference":
+        """Build from a row like `Pose.values` for each stamp."""
 
         def part(columns: slice) -> Array | None:
             return None if np.isnan(values[:, columns]).all() else values[:, columns].copy()
 
         return Reference(
-            np.array(stamps, dtype=np.int64),
+            stamps_ns,
             part(PLACE),
             part(POSITION),
             part(ORIENTATION),

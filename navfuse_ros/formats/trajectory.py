@@ -7,6 +7,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from navfuse_ros.errors import InputError
 from navfuse_ros.formats.fix_poses import bag_poses, fix_poses
 from navfuse_ros.formats.pose_tables import named_poses, tum_poses
@@ -23,6 +25,9 @@ HEADER = (
     "time_ns,x,y,z,qx,qy,qz,qw,vx,vy,vz,sigma_x,sigma_y,sigma_z,"
     "latitude_deg,longitude_deg,height_m,fix"
 )
+_ROW = np.dtype([("stamp_ns", "i8"), ("motion", "f8", 13), ("place", "f8", 3), ("fix", "U6")])
+_POSE = "%.5f,%.5f,%.5f,%.9f,%.9f,%.9f,%.9f"
+_REST = "%.5f,%.5f,%.5f,%.5g,%.5g,%.5g,%.10f,%.10f,%.5f"
 
 
 class TrajectoryWriter:
@@ -46,36 +51,32 @@ class TrajectoryWriter:
 
     def write(self, solution: Solution) -> None:
         motion, place = solution.motion, solution.place
-        position = "{:.5f},{:.5f},{:.5f}".format(*motion.position.tolist())
-        orientation = "{:.9f},{:.9f},{:.9f},{:.9f}".format(*motion.orientation.tolist())
-        velocity = "{:.5f},{:.5f},{:.5f}".format(*solution.velocity_in_map.tolist())
-        variances = motion.pose_covariance.diagonal().tolist()[:3]
-        sigma = "{:.5g},{:.5g},{:.5g}".format(*[math.sqrt(max(v, 0.0)) for v in variances])
-        row = (
-            f"{solution.stamp_ns},{position},{orientation if solution.has_attitude else ',,,'},"
-            f"{velocity},{sigma},{'{:.10f},{:.10f},{:.5f}'.format(*place) if place else ',,'},"
-        )
+        pose = _POSE % (*motion.position.tolist(), *motion.orientation.tolist())
+        x, y, z = motion.pose_covariance.diagonal().tolist()[:3]
+        sigmas = math.sqrt(max(x, 0.0)), math.sqrt(max(y, 0.0)), math.sqrt(max(z, 0.0))
+        rest = _REST % (*solution.velocity_in_map.tolist(), *sigmas, *(place or 3 * [math.nan]))
+        known = pose if solution.has_attitude else pose.rsplit(",", 4)[0] + ",,,,"
+        row = f"{solution.stamp_ns},{known},{rest},"
         if "n" in row:
             row = row.replace("nan", "").replace("-inf", "").replace("inf", "")
         self._csv.write(f"{row}{solution.fix}\n")
         # TUM has no empty value: an unknown orientation keeps its filler.
-        if self._tum and "n" not in (pose := f"{position},{orientation}"):
-            seconds, rest = divmod(abs(solution.stamp_ns), SECOND_NS)
+        if self._tum and "n" not in pose:
+            seconds, fraction = divmod(abs(solution.stamp_ns), SECOND_NS)
             sign = "-" if solution.stamp_ns < 0 else ""
-            self._tum.write(f"{sign}{seconds}.{rest:09d} {pose.replace(',', ' ')}\n")
+            self._tum.write(f"{sign}{seconds}.{fraction:09d} {pose.replace(',', ' ')}\n")
 
 
 def read_trajectory(path: Path, chunk_rows: int = 10_000) -> Iterator[Reference]:
     """Stream a file that TrajectoryWriter wrote. One with no rows gives no chunks."""
-    head = head_lines(path)
-    if head == [HEADER]:
-        return
-    rows = named_poses(path, head)
-    if rows is None:
-        raise InputError(f"{path} is not a navfuse trajectory, whose header is {HEADER}")
-    poses = iter(rows)
-    while chunk := list(islice(poses, chunk_rows)):
-        yield Reference.from_poses(chunk, rows.warnings)
+    with path.open(encoding="ascii", errors="replace") as file:
+        if file.readline().rstrip() != HEADER:
+            raise InputError(f"{path} is not a navfuse trajectory, whose header is {HEADER}")
+        while lines := list(islice(file, chunk_rows)):
+            text = "".join(lines).replace(",,", ",nan,").replace(",,", ",nan,")
+            table = np.loadtxt(text.splitlines(), _ROW, delimiter=",", ndmin=1)
+            values = np.hstack([table["place"], table["motion"]])
+            yield Reference.from_table(table["stamp_ns"], values, table["fix"].tolist())
 
 
 def read_reference(path: Path) -> Reference:

@@ -54,7 +54,7 @@ def align(belief: Belief, measurement: Measurement, at: Instant) -> None:
         if not belief.has_north:
             if measurement.is_credible(belief.states[0], belief.covariances[0], belief.scene, 0):
                 scatter_heading(belief, turn_velocity=not at.step[TIMING, COASTING])
-        elif belief.settled and _heading_sigma(belief) > _LOST_HEADING_SIGMA:
+        elif belief.settled and _heading_is_lost(belief):
             scatter_heading(belief, turn_velocity=False)
     if isinstance(measurement, Rolling) and belief.scene.imu_R_vehicle is None:
         _find_wheels(belief, measurement)
@@ -96,6 +96,11 @@ def _turned(belief: Belief, k: int, angle: float, turn_velocity: bool) -> tuple[
         change[VELOCITY, VELOCITY], direction[VELOCITY] = turn, np.cross(up, state[VELOCITY_ROW])
     covariance = change @ belief.covariances[k] @ change.T
     return state, covariance + _HEADING_SIGMA**2 * np.outer(direction, direction)
+
+
+def _heading_is_lost(belief: Belief) -> bool:
+    bound = belief.covariances[0, ATTITUDE, ATTITUDE].trace()
+    return bound > _LOST_HEADING_SIGMA**2 and _heading_sigma(belief) > _LOST_HEADING_SIGMA
 
 
 def _heading_sigma(belief: Belief) -> float:

@@ -1,18 +1,18 @@
 """The `backend` component: smooths over a window, and corrects the `imu` component."""
 
+import math
 from collections import Counter
 from typing import ClassVar
 
-import numpy as np
-
 from navfuse_ros.fusion.aiding import AIDING_TYPES
 from navfuse_ros.fusion.calibration import calibrations, drift_array, element_names
-from navfuse_ros.fusion.outputs import localization_of, quantities_of, solution_of
+from navfuse_ros.fusion.outputs import localization_of, packed_motion, quantities_of, solution_of
 from navfuse_ros.fusion.rig import Rig
 from navfuse_ros.fusion.smoother.sources import FactorSource, ModelSource
 from navfuse_ros.fusion.smoother.variables import Node
 from navfuse_ros.fusion.smoother.window import Window
 from navfuse_ros.fusion.state import Scene, estimate_of, fits, state_of
+from navfuse_ros.geometry.pose import Pose
 from navfuse_ros.geometry.timescales import SECOND_NS, nanoseconds
 from navfuse_ros.inertial.steps import STEP_SHAPE, StepBuffer
 from navfuse_ros.records.component import Record
@@ -23,6 +23,7 @@ from navfuse_ros.settings.graph import NONE
 from navfuse_ros.settings.tree import Settings
 
 _FAILURE_SHOWN_NS = 10 * SECOND_NS
+_DELAY_MARGIN_NS = nanoseconds(0.25)
 _CLOSEST_NODES_NS = nanoseconds(0.04)
 
 
@@ -43,6 +44,8 @@ class Backend:
         self.window: Window | None = None
         self._batch: InertialBatch | None = None  # the newest
         self._batch_arrival_ns = 0
+        self._lateness_ns = 0  # the most by which a measurement has trailed the IMU of late
+        self._newest_ns: dict[type, int] = {}
         self._failure: tuple[int, str] | None = None  # the last one's time and cause
         self._counts: Counter[str] = Counter(updates=0, starts=0, rebuilds=0)
 
@@ -55,6 +58,8 @@ class Backend:
                 source.take(record)
         if isinstance(record, Mounting):
             self._rig.add(record)
+        elif isinstance(record, AIDING_TYPES):
+            self._note_lateness(type(record), record.stamp_ns)
         elif isinstance(record, InertialBatch):
             return self._take_batch(record, now_ns)
         return []
@@ -85,17 +90,26 @@ class Backend:
             values["factor_slots"] = self.window.solver.getFactors().size()
         return [Health("smoother", level, message, values)]
 
+    def _note_lateness(self, kind: type, stamp_ns: int) -> None:
+        # A repeated or out-of-order record is dropped, and so is not worth waiting for.
+        if self._batch is not None and stamp_ns > self._newest_ns.get(kind, -math.inf):
+            late_ns = min(self._batch.stamp_ns - stamp_ns, 2 * SECOND_NS)
+            self._lateness_ns = max(late_ns, self._lateness_ns)
+            self._newest_ns[kind] = min(stamp_ns, self._batch.stamp_ns)
+
     def _is_whole(self, batch: InertialBatch) -> bool:
-        ends_ns = np.append(batch.start_ns, batch.step_ends_ns)
+        ends_ns = [batch.start_ns, *batch.step_ends_ns.tolist()]
         return (
             fits(batch.estimate, self._names)
-            and batch.steps.shape == (len(batch.step_ends_ns), np.prod(STEP_SHAPE))
-            and bool(len(batch.steps) and ends_ns[-1] == batch.stamp_ns)
-            and bool((np.diff(ends_ns) > 0).all() and np.isfinite(batch.steps).all())
+            and batch.steps.shape == (len(batch.step_ends_ns), math.prod(STEP_SHAPE))
+            and batch.start_ns < ends_ns[-1] == batch.stamp_ns
+            and ends_ns == sorted(set(ends_ns))
+            and math.isfinite(batch.steps.sum())
         )
 
     def _take_batch(self, batch: InertialBatch, now_ns: int) -> list[Record]:
         previous, self._batch, self._batch_arrival_ns = self._batch, batch, now_ns
+        self._lateness_ns = self._lateness_ns * 99 // 100
         self._rig.name_imu(batch.imu_frame)
         continues = (
             previous is not None
@@ -106,8 +120,7 @@ class Backend:
             self.window = self._seeded(batch.estimate) if batch.settled else None
             return []
 
-        for end_ns, step in zip(batch.step_ends_ns.tolist(), batch.steps, strict=True):
-            self.window.steps.append(end_ns, step.reshape(STEP_SHAPE))
+        self.window.steps.extend(batch.step_ends_ns, batch.steps.reshape(-1, *STEP_SHAPE))
         records: list[Record] = []
         newest = self.window.nodes[-1]
         while (stamp_ns := self._next_stamp(self.window)) is not None:
@@ -126,10 +139,18 @@ class Backend:
     def _window(self, first: Node, steps: StepBuffer, scene: Scene) -> Window:
         return Window(first, steps, scene, self._drift, nanoseconds(self._settings.backend.lag))
 
+    def _delay_ns(self) -> int:
+        """Return how long a node waits. One solved too early would undo a fix in the filter."""
+        settings = self._settings
+        needed_ns = min(
+            self._lateness_ns + _DELAY_MARGIN_NS, nanoseconds(settings.filter.history * 0.6)
+        )
+        return max(nanoseconds(settings.backend.delay), needed_ns)
+
     def _next_stamp(self, window: Window) -> int | None:
         """Return where the next node goes, once its measurements have had time to arrive."""
         interval_ns = nanoseconds(self._settings.backend.interval)
-        ripe_ns = window.steps.end_ns - nanoseconds(self._settings.backend.delay)
+        ripe_ns = window.steps.end_ns - self._delay_ns()
         last_ns = window.nodes[-1].stamp_ns
         if last_ns >= ripe_ns:
             return None
@@ -177,18 +198,11 @@ class Backend:
 
     def _localization(self, window: Window, batch: InertialBatch) -> Localization:
         state, covariance = window.predict(batch.stamp_ns)
-        has_imu = self._settings.topics.imu != NONE
-        solution = solution_of(
-            batch.stamp_ns,
-            state,
-            covariance,
-            window.steps.covering(batch.stamp_ns)[1],
-            window.scene,
-            self._rig.imu_T_base,
-            on_gnss_clock=self._settings.map.clock == "gnss",
-            fix=batch.fix,
-            has_attitude=has_imu or self._models.aiding.wheels is not None,
-        )
+        has_attitude = self._settings.topics.imu != NONE or self._models.aiding.wheels is not None
+        imu_T_base = self._rig.imu_T_base if has_attitude else Pose.identity()
+        step, scene, clock = window.steps.newest, window.scene, self._settings.map.clock
+        packed = packed_motion(state, covariance, step, scene, imu_T_base, clock)
+        solution = solution_of(batch.stamp_ns, packed, scene, batch.fix, has_attitude=has_attitude)
         return localization_of(
             "smoother",
             solution,

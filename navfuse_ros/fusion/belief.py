@@ -66,15 +66,16 @@ class Belief:
         self.epoch_ns = max(self.stamp_ns, self.epoch_ns + 1)
 
     def advance(self, end_ns: int, steps: Array, drift: Array) -> None:
+        earth, elapsed, self.stamp_ns = self.scene.earth, (end_ns - self.stamp_ns) * 1e-9, end_ns
+        if len(self.states) == 1:
+            propagate(self.states[0], self.covariances[0], NOT_WANTED, steps, earth, drift, 0.0)
+            return
         floor = 0.0
-        if self.has_north and not self.settled and len(steps):
+        if self.has_north and len(steps):
             floor = _TILT_LEAK + 2 * math.sqrt(_SMOOTHED_BANDWIDTH * steps[-1, ACCEL_PSD].max())
-        earth = self.scene.earth
-        for k in range(len(self.states)):
-            propagate(self.states[k], self.covariances[k], NOT_WANTED, steps, earth, drift, floor)
-        if not self.settled:
-            self.log_weights *= math.exp((self.stamp_ns - end_ns) * 1e-9 / _EVIDENCE_LIFE_S)
-        self.stamp_ns = end_ns
+        for state, covariance in zip(self.states, self.covariances, strict=True):
+            propagate(state, covariance, NOT_WANTED, steps, earth, drift, floor)
+        self.log_weights *= math.exp(-elapsed / _EVIDENCE_LIFE_S)
 
     def covariance(self) -> Array:
         """Return the mean squared error of the first hypothesis, given them all."""

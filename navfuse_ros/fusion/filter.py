@@ -21,6 +21,7 @@ from navfuse_ros.records.navigation import Verdict
 from navfuse_ros.settings.tree import Settings
 
 _CHECKPOINT_NS = nanoseconds(0.25)
+_SPARE_NS = nanoseconds(0.5)  # of history, so that it is trimmed seldom
 
 
 @dataclass
@@ -49,21 +50,17 @@ class Filter:
         self._unjudged: set[Measurement] = set()
         self._verdicts: list[Verdict] = []
 
-    @property
-    def newest_step(self) -> Array:
-        return self.steps.covering(self.steps.end_ns)[1]
-
     def advance(self, end_ns: int, step: Array) -> None:
         """Propagate through the next step, and apply the measurements that waited for it."""
         self.steps.append(end_ns, step)
         self.belief.advance(end_ns, step[None], self._drift)
-        due = [measurement for stamp, measurement in self._waiting if stamp <= end_ns]
+        due = [m for stamp, m in self._waiting if stamp <= end_ns] if self._waiting else []
         if due:
             self._waiting = [entry for entry in self._waiting if entry[0] > end_ns]
             self._place(due)
         elif end_ns - self._stamps[-1] >= _CHECKPOINT_NS:
             self._events_at(end_ns).belief = self.belief.copy()
-        if self._stamps[min(1, len(self._stamps) - 1)] < end_ns - self._history_ns:
+        if self._stamps[0] < end_ns - self._history_ns - _SPARE_NS:
             self._forget(end_ns - self._history_ns)
 
     def add(self, measurement: Measurement) -> None:

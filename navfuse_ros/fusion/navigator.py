@@ -56,6 +56,7 @@ class Navigator:
         self._settings = settings
         self._has_imu = settings.topics.imu != NONE
         self._timeout_ns = nanoseconds(settings.imu.timeout)
+        self._backend_timeout_ns = nanoseconds(settings.backend.timeout)
         self._names = element_names(calibrations(settings))
         self._rig = Rig(settings)
         self._intake = ImuIntake(settings.imu)
@@ -86,8 +87,10 @@ class Navigator:
         if self._running is None or self._pace is None:
             return []
         silence_ns = now_ns - self._pace[1]
+        if self._has_imu and silence_ns <= self._timeout_ns:
+            return []
         alive = now_ns - self._heard_ns <= nanoseconds(self._settings.vehicle.max_coast)
-        if not alive or (self._has_imu and silence_ns <= self._timeout_ns):
+        if not alive:
             return []
         end_ns = self._pace[0] + silence_ns
         if end_ns - self._running[0].belief.stamp_ns >= _SHORTEST_COAST_NS:
@@ -257,5 +260,5 @@ class Navigator:
         if self._running is None or self._corrected is None:
             return False
         epoch_ns, arrival_ns = self._corrected
-        recent = now_ns - arrival_ns <= nanoseconds(self._settings.backend.timeout)
+        recent = now_ns - arrival_ns <= self._backend_timeout_ns
         return recent and epoch_ns == self._running[0].belief.epoch_ns

@@ -5,6 +5,14 @@ import math
 import numpy as np
 
 from navfuse_ros.fusion.belief import Belief
+from navfuse_ros.fusion.packed import (
+    BODY_RATE,
+    BODY_VELOCITY,
+    TWIST_COVARIANCE,
+    VECTORS,
+    put_pose,
+    unpacked,
+)
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.compiled import compilable, compiled
 from navfuse_ros.geometry.rotations import axes_from
@@ -22,7 +30,6 @@ from navfuse_ros.geometry.small import (
     plus,
     put_matrix,
     put_row,
-    quaternion,
     rotate,
     row,
     scaled,
@@ -35,14 +42,15 @@ from navfuse_ros.inertial.gravity import up_at, vertical
 from navfuse_ros.inertial.layout import GYRO_BIAS_AT, POSITION_ROW
 from navfuse_ros.inertial.steps import COASTING, GYRO_PSD, TIMING
 from navfuse_ros.inertial.strapdown import body_turn
-from navfuse_ros.records.navigation import LocalOdometry, Motion, Solution
+from navfuse_ros.records.navigation import LocalOdometry
 
 _LEVELLING_RATE = 2.0  # 1/s, at which the tilt follows the estimate's
 _LARGEST_LEVELLING = 0.5  # rad/s
 _VELOCITY_MEMORY_S = 2.0  # how long an error of the velocity is taken to last
 _BIAS_MEMORY_S = 30.0  # and one of the gyro bias
 _HEADING = 5  # in a pose covariance
-_POSITION, _VELOCITY, _RATE = 3, 4, 5  # rows of the odometer's own state, after odom_R_base
+# Rows of the odometer's own array, after odom_R_base. The last six are its pose covariance.
+_POSITION, _VELOCITY, _RATE, _DRIFT = 3, 4, 5, 6
 
 
 @compilable
@@ -79,18 +87,20 @@ def _turn_psd(up: Vec, covariance: Array, step: Array) -> float:
 @compiled
 def _follow(
     own: Array,
-    drift: Array,
-    motion: tuple[Array, Array, Array, Array],
-    belief: tuple[Array, Array, Array, Array],
+    in_map: Array,
+    state: Array,
+    covariance: Array,
+    step: Array,
+    earth: Array,
     imu_R_base: Array,
     dt: float,
-) -> tuple[Array, Array, Array]:
-    """Return the new position, orientation and covariance. `own` and `drift` are updated."""
-    velocity, rate, pose_covariance, twist_covariance = motion
-    state, covariance, step, earth = belief
+) -> Array:
+    """Update `own`, and return the packed motion in `odom`."""
+    drift, twist_covariance = own[_DRIFT:], in_map[TWIST_COVARIANCE:]
+    velocity, rate = row(in_map, VECTORS + BODY_VELOCITY), row(in_map, VECTORS + BODY_RATE)
     up = unrotate(matrix(state), up_at(earth, row(state, POSITION_ROW)))
     up_in_base = unrotate(matrix(imu_R_base), up)
-    travel = _integrate(own, vector(velocity, 0), vector(rate, 0), up_in_base, dt)
+    travel = _integrate(own, velocity, rate, up_in_base, dt)
 
     # Position and heading are never corrected, so their covariance only grows.
     for axis, swing in ((0, -travel[1]), (1, travel[0])):
@@ -101,35 +111,33 @@ def _follow(
     spread = times(times(matrix(own), matrix(twist_covariance)), transposed(matrix(own)))
     add_block(drift, 0, 0, 2 * _VELOCITY_MEMORY_S * dt, spread)
     drift[_HEADING, _HEADING] += _turn_psd(up, covariance, step) * dt
-    drift[3, 3] = drift[4, 4] = (pose_covariance[3, 3] + pose_covariance[4, 4]) / 2
-    return np.array(row(own, _POSITION)), np.array(quaternion(matrix(own))), drift.copy()
+    drift[3, 3] = drift[4, 4] = (in_map[3, 3] + in_map[4, 4]) / 2
+    in_odom = in_map.copy()
+    put_pose(in_odom, row(own, _POSITION), matrix(own))
+    for i in range(6):
+        for j in range(6):
+            in_odom[i, j] = drift[i, j]
+    return in_odom
 
 
 class Odometer:
     """`odom` starts level under `base_link`, and stays level by turning slowly, not in steps."""
 
     def __init__(self) -> None:
-        self._own = np.zeros((6, 3))
-        self._drift = np.zeros((6, 6))
+        self._own = np.zeros((_DRIFT + 6, 6))
         self._stamp_ns: int | None = None
 
     def follow(
-        self, solution: Solution, belief: Belief, step: Array, imu_R_base: Array
+        self, in_map: Array, belief: Belief, step: Array, imu_R_base: Array
     ) -> LocalOdometry:
-        motion, state, earth = solution.motion, belief.states[0], belief.scene.earth
+        """Take the packed motion in `map` at the belief's instant."""
+        state, earth = belief.states[0], belief.scene.earth
         if self._stamp_ns is None:
             up_in_base = vertical(earth, state) @ state[:3] @ imu_R_base
-            self._own[:3] = axes_from(up_in_base, np.eye(3)[0]).T
-            self._stamp_ns = solution.stamp_ns
-        twist = motion.velocity, motion.angular_velocity
-        position, orientation, covariance = _follow(
-            self._own,
-            self._drift,
-            (*twist, motion.pose_covariance, motion.twist_covariance),
-            (state, belief.covariances[0], step, earth),
-            imu_R_base,
-            (solution.stamp_ns - self._stamp_ns) * 1e-9,
+            self._own[:3, :3] = axes_from(up_in_base, np.eye(3)[0]).T
+            self._stamp_ns = belief.stamp_ns
+        dt, self._stamp_ns = (belief.stamp_ns - self._stamp_ns) * 1e-9, belief.stamp_ns
+        in_odom = _follow(
+            self._own, in_map, state, belief.covariances[0], step, earth, imu_R_base, dt
         )
-        self._stamp_ns = solution.stamp_ns
-        in_odom = Motion(position, orientation, *twist, covariance, motion.twist_covariance)
-        return LocalOdometry(solution.stamp_ns, in_odom)
+        return LocalOdometry(belief.stamp_ns, unpacked(in_odom))

@@ -3,11 +3,22 @@
 import numpy as np
 
 from navfuse_ros.fusion.calibration import ANTENNA_AT, ERROR_SIZE, TIME_OFFSET, Calibration
+from navfuse_ros.fusion.packed import (
+    BODY_RATE,
+    BODY_VELOCITY,
+    MAP_VELOCITY,
+    PACKED_SHAPE,
+    PLACE,
+    TWIST_COVARIANCE,
+    VECTORS,
+    put_pose,
+    unpacked,
+)
 from navfuse_ros.fusion.state import Scene, rates, triple, value, values
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.compiled import compilable, compiled
 from navfuse_ros.geometry.earth import Geodetic
-from navfuse_ros.geometry.matrices import congruence
+from navfuse_ros.geometry.matrices import add_congruence
 from navfuse_ros.geometry.pose import Pose
 from navfuse_ros.geometry.rotations import matrix_from_quaternion, quaternion_from_matrix
 from navfuse_ros.geometry.small import (
@@ -20,7 +31,7 @@ from navfuse_ros.geometry.small import (
     exp,
     matrix,
     plus,
-    quaternion,
+    put_row,
     rotate,
     row,
     scaled,
@@ -42,7 +53,7 @@ from navfuse_ros.inertial.layout import (
     VELOCITY_ROW,
 )
 from navfuse_ros.inertial.steps import COASTING, DURATION, GYRO_END, GYRO_PSD, GYRO_SMOOTH, TIMING
-from navfuse_ros.records.navigation import Localization, Motion, Quantity, Solution
+from navfuse_ros.records.navigation import Localization, Quantity, Solution
 from navfuse_ros.records.sensors import FixType
 
 _IDENTITY = np.eye(3)
@@ -51,9 +62,15 @@ _UNKNOWN_ANGLE_VARIANCE = np.pi**2 / 3
 
 @compilable
 def _base_twist(
-    state: Array, covariance: Array, step: Array, smooth_rate: Vec, imu_R_base: Mat, lever: Vec
-) -> tuple[Array, Array, Array]:
-    """Return the velocity and the rate of `base_link` in its own frame, and their covariance."""
+    state: Array,
+    covariance: Array,
+    step: Array,
+    smooth_rate: Vec,
+    imu_R_base: Mat,
+    lever: Vec,
+    packed: Array,
+) -> None:
+    """Fill in the velocity and the rate of `base_link` in its own frame, and their covariance."""
     base_R_imu, velocity_in_map = transposed(imu_R_base), row(state, VELOCITY_ROW)
     base_R_map = transposed(times(matrix(state), imu_R_base))
     velocity = plus(unrotate(matrix(state), velocity_in_map), 1.0, cross(smooth_rate, lever))
@@ -65,13 +82,15 @@ def _base_twist(
     add_block(jacobian, 0, GYRO_BIAS_AT, 1.0, times(base_R_imu, skew(lever)))
     add_block(jacobian, 0, ANTENNA_AT, 1.0, times(base_R_imu, skew(smooth_rate)))
     add_block(jacobian, 3, GYRO_BIAS_AT, -1.0, base_R_imu)
-    spread = congruence(jacobian, covariance)
+    spread = packed[TWIST_COVARIANCE:VECTORS]
+    add_congruence(spread, jacobian, covariance)
     noise_axes = transposed(base_R_map if step[TIMING, COASTING] else base_R_imu)
     for axis in range(3):
         noise = step[GYRO_PSD, axis] / step[TIMING, DURATION]
         for j in range(3):
             add_column(spread, 3, 3 + j, noise * noise_axes[axis][j], noise_axes[axis])
-    return np.array(rotate(base_R_imu, velocity)), np.array(rotate(base_R_imu, rate)), spread
+    put_row(packed, VECTORS + BODY_VELOCITY, rotate(base_R_imu, velocity))
+    put_row(packed, VECTORS + BODY_RATE, rotate(base_R_imu, rate))
 
 
 @compiled
@@ -83,8 +102,8 @@ def _base_motion(
     base_rotation: Array,
     base_translation: Array,
     on_gnss_clock: bool,
-) -> tuple[tuple[Array, Array, Array, Array], tuple[Array, Array, Array], Vec]:
-    """Return the position, orientation, velocity and pose covariance in `map`; twist; place."""
+) -> Array:
+    """Return the packed motion of `base_link` in `map`."""
     # The antenna is where it is stated to be on the vehicle, and the IMU gives way: so a fix's
     # accuracy reaches `base_link` even while the two cannot be told apart.
     lever = plus(vector(base_translation, 0), 1.0, triple(state, ANTENNA_AT))
@@ -110,45 +129,32 @@ def _base_motion(
         add_column(jacobian, 0, TIME_OFFSET, -1.0, velocity)
         add_column(jacobian, 3, TIME_OFFSET, -1.0, spin)
     position = plus(position, 1.0, arm)
-    pose = (
-        np.array(position),
-        np.array(quaternion(times(map_R_imu, imu_R_base))),
-        np.array(velocity),
-        congruence(jacobian, covariance),
+    packed = np.zeros(PACKED_SHAPE)
+    put_pose(packed, position, times(map_R_imu, imu_R_base))
+    put_row(packed, VECTORS + MAP_VELOCITY, velocity)
+    put_row(packed, VECTORS + PLACE, place_of(earth, position))
+    add_congruence(packed[:TWIST_COVARIANCE], jacobian, covariance)
+    _base_twist(state, covariance, step, rate, imu_R_base, lever, packed)
+    return packed
+
+
+def packed_motion(
+    state: Array, covariance: Array, step: Array, scene: Scene, imu_T_base: Pose, clock: str
+) -> Array:
+    rotation, translation = imu_T_base.rotation, imu_T_base.translation
+    return _base_motion(
+        state, covariance, step, scene.earth, rotation, translation, clock == "gnss"
     )
-    twist = _base_twist(state, covariance, step, rate, imu_R_base, lever)
-    return pose, twist, place_of(earth, position)
 
 
 def solution_of(
-    stamp_ns: int,
-    state: Array,
-    covariance: Array,
-    step: Array,
-    scene: Scene,
-    imu_T_base: Pose,
-    *,
-    on_gnss_clock: bool,
-    fix: FixType,
-    has_attitude: bool,
+    stamp_ns: int, packed: Array, scene: Scene, fix: FixType, *, has_attitude: bool
 ) -> Solution:
     if not has_attitude:
-        imu_T_base = Pose.identity()
-    (position, orientation, velocity, pose_covariance), twist, coordinates = _base_motion(
-        state,
-        covariance,
-        step,
-        scene.earth,
-        imu_T_base.rotation,
-        imu_T_base.translation,
-        on_gnss_clock,
-    )
-    if not has_attitude:
-        pose_covariance[3:, 3:] = _UNKNOWN_ANGLE_VARIANCE * _IDENTITY
-    body_velocity, rate, twist_covariance = twist
-    motion = Motion(position, orientation, body_velocity, rate, pose_covariance, twist_covariance)
-    place = None if scene.frame is None else Geodetic(*coordinates)
-    return Solution(stamp_ns, motion, velocity, place, fix, has_attitude)
+        packed[3:6, 3:] = _UNKNOWN_ANGLE_VARIANCE * _IDENTITY
+    place = None if scene.frame is None else Geodetic(*packed[VECTORS + PLACE, :3].tolist())
+    velocity = packed[VECTORS + MAP_VELOCITY, :3]
+    return Solution(stamp_ns, unpacked(packed), velocity, place, fix, has_attitude)
 
 
 def quantities_of(

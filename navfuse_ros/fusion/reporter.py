@@ -4,9 +4,10 @@ from navfuse_ros.fusion.calibration import calibrations, element_names
 from navfuse_ros.fusion.filter import Filter
 from navfuse_ros.fusion.health import fix_in_use
 from navfuse_ros.fusion.odometer import Odometer
-from navfuse_ros.fusion.outputs import localization_of, quantities_of, solution_of
+from navfuse_ros.fusion.outputs import localization_of, packed_motion, quantities_of, solution_of
 from navfuse_ros.fusion.rig import Rig
 from navfuse_ros.fusion.state import estimate_of
+from navfuse_ros.geometry.pose import Pose
 from navfuse_ros.geometry.timescales import nanoseconds
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.exchange import InertialBatch, Stillness
@@ -33,19 +34,16 @@ class Reporter:
         if belief.stamp_ns <= self._reported_ns:
             return records
         self._reported_ns = belief.stamp_ns
-        step, imu_T_base = self._filter.newest_step, self._rig.imu_T_base
-        solution = solution_of(
-            belief.stamp_ns,
-            belief.states[0],
-            belief.covariance(),
-            step,
-            belief.scene,
-            imu_T_base,
-            on_gnss_clock=self._settings.map.clock == "gnss",
-            fix=fix_in_use(belief),
-            has_attitude=has_attitude,
+        step, scene = self._filter.steps.newest, belief.scene
+        imu_T_base = self._rig.imu_T_base if has_attitude else Pose.identity()
+        clock = self._settings.map.clock
+        packed = packed_motion(
+            belief.states[0], belief.covariance(), step, scene, imu_T_base, clock
         )
-        odometry = self._odometer.follow(solution, belief, step, imu_T_base.rotation)
+        solution = solution_of(
+            belief.stamp_ns, packed, scene, fix_in_use(belief), has_attitude=has_attitude
+        )
+        odometry = self._odometer.follow(packed, belief, step, imu_T_base.rotation)
         records += [odometry, solution]
         if belief.stamp_ns - self._batched_ns >= _SLOW_NS:
             if self._settings.estimator == "smoother":

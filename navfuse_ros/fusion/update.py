@@ -55,7 +55,8 @@ def _update_one(
         model = measurement.linearize(corrected(state, error), scene, at)
         model = model._replace(residual=model.residual + model.jacobian @ error)
         error, after = _solve(covariance, model, judgement, belief.has_north)
-    belief.states[k], belief.covariances[k] = corrected(state, error), after
+    if math.isfinite(error.sum()):
+        belief.states[k], belief.covariances[k] = corrected(state, error), after
     return judgement
 
 

@@ -1,7 +1,6 @@
 """Which components run, and how records pass between them in one process."""
 
 import time
-from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -54,20 +53,20 @@ class Pipeline:
             stop_ns = min(now_ns, self._next_tick_ns + self._longest_silence_ns)
             for tick_ns in range(self._next_tick_ns, stop_ns, _TICK_NS):
                 for component in self.components.values():
-                    outputs += self._deliver(component.tick(tick_ns), tick_ns)
+                    if made := component.tick(tick_ns):
+                        outputs += made + self._follow(made, tick_ns)
             self._next_tick_ns = now_ns + (self._next_tick_ns - now_ns) % _TICK_NS
-        return outputs + self._deliver([record], now_ns)[1:]
+        return outputs + self._follow([record], now_ns)
 
-    def _deliver(self, records: list[Record], now_ns: int) -> list[Record]:
-        """Return these records and all that follow from them."""
-        queue, delivered = deque(records), []
-        while queue:
-            delivered.append(record := queue.popleft())
+    def _follow(self, records: list[Record], now_ns: int) -> list[Record]:
+        """Deliver records, and return all that follow from them."""
+        queue = records.copy()
+        for record in queue:  # It grows as it goes.
             for name, component in self._takers.get(type(record), ()):
                 started = time.perf_counter()
                 queue += component.handle(record, now_ns)
                 self._on_call(name, time.perf_counter() - started)
-        return delivered
+        return queue[len(records) :]
 
 
 def warm_up() -> None:

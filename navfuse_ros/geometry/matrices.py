@@ -40,6 +40,11 @@ def flipped(matrix: Array) -> Array:
     return result
 
 
+@compilable
+def add_congruence(result: Array, jacobian: Array, covariance: Array) -> None:
+    add_product(result, 1.0, jacobian, flipped(product(jacobian, covariance)))
+
+
 @compiled
 def congruence(jacobian: Array, covariance: Array) -> Array:
     """Return `jacobian @ covariance @ jacobian.T`."""

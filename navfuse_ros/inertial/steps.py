@@ -42,15 +42,23 @@ class StepBuffer:
         self._steps = np.zeros((256, *STEP_SHAPE))
         self._first = self._stop = 0
 
+    @property
+    def newest(self) -> Array:
+        return self._steps[self._stop - 1]
+
     def append(self, end_ns: int, step: Array) -> None:
         if self._stop == len(self._ends):
-            count = self._stop - self._first
-            self._ends = np.resize(self._ends[self._first :], 2 * count + 256)
-            self._steps = np.resize(self._steps[self._first :], (len(self._ends), *STEP_SHAPE))
-            self._first, self._stop = 0, count
+            self._make_room(1)
         self._ends[self._stop], self._steps[self._stop] = end_ns, step
         self._stop += 1
         self.end_ns = end_ns
+
+    def extend(self, ends_ns: NDArray[np.int64], steps: Array) -> None:
+        if self._stop + len(steps) > len(self._ends):
+            self._make_room(len(steps))
+        span = slice(self._stop, self._stop + len(steps))
+        self._ends[span], self._steps[span] = ends_ns, steps
+        self._stop, self.end_ns = span.stop, int(ends_ns[-1])
 
     def between(self, start_ns: int, end_ns: int) -> Array:
         """Return the steps that end after `start_ns` and no later than `end_ns`."""
@@ -78,6 +86,14 @@ class StepBuffer:
     def cut_after(self, end_ns: int) -> None:
         """Drop the steps after the one that ends at `end_ns`."""
         self._stop, self.end_ns = self._index(end_ns + 1), end_ns
+
+    def _make_room(self, extra: int) -> None:
+        count = self._stop - self._first
+        ends, steps = self._ends[self._first : self._stop], self._steps[self._first : self._stop]
+        self._ends = np.zeros(2 * count + extra + 256, dtype=np.int64)
+        self._steps = np.zeros((len(self._ends), *STEP_SHAPE))
+        self._ends[:count], self._steps[:count] = ends, steps
+        self._first, self._stop = 0, count
 
     def _index(self, stamp_ns: int) -> int:
         return self._first + int(self._ends[self._first : self._stop].searchsorted(stamp_ns))

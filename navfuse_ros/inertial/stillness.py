@@ -8,6 +8,7 @@ a vehicle can pull away without turning. Steady travel is quiet too: the estimat
 import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.geometry.compiled import compiled
 from navfuse_ros.settings.aiding import StillnessSettings
 
 WINDOW_S = 1.0
@@ -20,11 +21,22 @@ def is_quiet(readings: Array, period: float, settings: StillnessSettings) -> boo
     count = round(WINDOW_S / period)
     if len(readings) < count or count < 5:
         return False
-    window = readings[-count:]
     width = max(round(_AVERAGE_S / period), 1)
-    sums = np.cumsum(window - window.mean(axis=0), axis=0)
-    departures = np.abs(sums[width:] - sums[:-width]) / width
-    limits = np.repeat([settings.gyro_threshold, settings.accel_threshold], 3)
-    votes = (departures < limits).all(axis=1)
+    return _vote(readings[-count:], width, settings.gyro_threshold, settings.accel_threshold)
+
+
+@compiled
+def _vote(window: Array, width: int, gyro_limit: float, accel_limit: float) -> bool:
+    length = len(window)
+    loud = np.zeros(length - width + 1)
+    for column in range(6):
+        mean = total = 0.0
+        for i in range(length):
+            mean += window[i, column] / length
+        for i in range(length):
+            total += window[i, column] - (window[i - width, column] if i >= width else 0.0)
+            limit = gyro_limit if column < 3 else accel_limit
+            if i >= width - 1 and abs(total / width - mean) >= limit:
+                loud[i - width + 1] = 1.0
     # The newest readings may not be outvoted: they are the first sign of moving off.
-    return bool(votes.mean() >= _VOTES_NEEDED and votes[-1])
+    return bool(1 - loud.sum() / len(loud) >= _VOTES_NEEDED and not loud[-1])

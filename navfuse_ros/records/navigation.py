@@ -1,4 +1,7 @@
-"""What the estimator tells its users. Quaternions are Hamilton x, y, z, w, body to world."""
+"""What the estimator tells its users. Quaternions are Hamilton x, y, z, w, body to world.
+
+The records made at IMU rate are not frozen, which would triple their cost. Do not change them.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -8,7 +11,7 @@ from navfuse_ros.geometry.earth import Geodetic
 from navfuse_ros.records.sensors import FixType
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Motion:
     """The pose and twist of `base_link` in a world frame, laid out as nav_msgs/Odometry."""
 
@@ -20,7 +23,7 @@ class Motion:
     twist_covariance: Array  # 6 x 6, in `base_link`
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class LocalOdometry:
     """`base_link` in `odom`, at IMU rate. The pose drifts but never jumps."""
 
@@ -28,7 +31,7 @@ class LocalOdometry:
     motion: Motion
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Solution:
     """`base_link` in `map`, at IMU rate: one row of a trajectory."""
 

@@ -48,7 +48,7 @@ class BackendSettings(Section):
     )
     interval: float = setting(1.0, "Typical time between states in the window", "s", (0.05, 2))
     delay: float = setting(
-        0.3, "How long a state waits for its measurements before it is solved", "s", (0, 2)
+        0.3, "Least wait for a state's measurements; late sensors lengthen it", "s", (0, 2)
     )
     timeout: float = setting(
         2.0, "Silence of the backend after which the imu node publishes map -> odom", "s", (0.2, 60)
