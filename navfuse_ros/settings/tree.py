@@ -13,6 +13,7 @@ from navfuse_ros.settings.declaration import Section, setting
 from navfuse_ros.settings.estimation import BackendSettings, FilterSettings, MapSettings
 from navfuse_ros.settings.graph import FrameSettings, TopicSettings
 from navfuse_ros.settings.sensors import ImuSettings
+from navfuse_ros.settings.streams import StreamSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,5 +32,11 @@ class Settings(Section):
     map: MapSettings = field(default_factory=MapSettings)
     filter: FilterSettings = field(default_factory=FilterSettings)
     backend: BackendSettings = field(default_factory=BackendSettings)
+    streams: StreamSettings = field(default_factory=StreamSettings)
     topics: TopicSettings = field(default_factory=TopicSettings)
     frames: FrameSettings = field(default_factory=FrameSettings)
+
+    @property
+    def uses_raw_gnss(self) -> bool:
+        """Whether the `gnss` component runs."""
+        return self.streams.enabled or bool(self.streams.sources)
