@@ -24,7 +24,9 @@ WITH_ROS = INSTALLED_ROS or ROS_WHEELS
 
 REQUIREMENTS = [
     "gtsam>=4.3,<4.4",
+    "hatanaka>=2.8",
     "matplotlib>=3.6",
+    "ncompress>=1",
     "numba>=0.60",
     "numpy>=1.26",
     "pygeomag>=1.1",

@@ -65,7 +65,7 @@ class Lines:
     def __iter__(self) -> Iterator[str]:
         decoder = None
         count = 0
-        for block in self._blocks():
+        for block in self.blocks():
             decoder = decoder or self._decoder(block)
             text = self.tail + decoder.decode(block)
             if "\0" in text:
@@ -91,7 +91,8 @@ class Lines:
             yield line
         self.cut = self.cut or "\0" in self.tail
 
-    def _blocks(self) -> Iterator[bytes]:
+    def blocks(self) -> Iterator[bytes]:
+        """Yield the unpacked bytes instead, for a file that is not text."""
         packed = _first_bytes(self.path).startswith(_GZIP_MAGIC)
         size, unpacked = self.path.stat().st_size, 0
         with self.path.open("rb") as file:

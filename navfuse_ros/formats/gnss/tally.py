@@ -1,0 +1,31 @@
+"""What a reader has read and left out, and the warnings that say so."""
+
+from collections import Counter
+
+_LOSSES = {
+    "corrupt": "damaged frames or records",
+    "undated": "messages that came before the date was known",
+    "unordered": "epochs that repeat a time or are out of order",
+}
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()  # "epochs", "ephemerides" and the keys of _LOSSES
+        self.unused: set[str] = set()  # systems, signals and message types
+        self._notes: dict[str, None] = {}
+
+    def note(self, text: str) -> None:
+        self._notes[text] = None
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each continues a sentence that begins with the input's name and a colon."""
+        warnings = [
+            f"skipped {self.counts[key]} {what}."
+            for key, what in _LOSSES.items()
+            if self.counts[key]
+        ]
+        if self.unused:
+            warnings.append(f"skipped what navfuse does not use: {', '.join(sorted(self.unused))}.")
+        return [*self._notes, *warnings]
