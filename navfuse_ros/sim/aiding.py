@@ -45,7 +45,7 @@ def gnss_arrivals(drive: Drive, gnss: Gnss, course: Course) -> Arrivals:
         generator(drive, "gnss").normal(size=(len(t), 3, 3)).swapaxes(0, 1)
     )
     shape = np.array([1.0, 1.0, gnss.vertical_factor])
-    wander = gauss_markov(wander, 1 / gnss.rate_hz, gnss.markov_time_s)
+    wander = gauss_markov(wander, 1 / (gnss.rate_hz * gnss.markov_time_s))
     errors = (gnss.sigma * white + gnss.markov_sigma * wander) * shape
     outliers = generator(drive, "outliers").random(len(t)) < gnss.outlier_share
     jumps = gnss.outlier_size * directions(generator(drive, "outlier directions"), len(t))

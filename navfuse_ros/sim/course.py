@@ -1,7 +1,9 @@
 """A movement laid on the rotating Earth: where each point of the vehicle is, and what it feels."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
@@ -13,6 +15,9 @@ from navfuse_ros.sim.globe import Globe, radii_of_curvature
 from navfuse_ros.sim.spec import Triple
 from navfuse_ros.sim.turns import chain
 from navfuse_ros.sim.vehicles import Movement
+
+# Seconds from the start -> base_link's places, its velocity in `map`, and map_R_base.
+Route: TypeAlias = Callable[[Array], tuple[Array, Array, Rotation]]
 
 _INTEGRATION_STEP_S = 0.05
 # Central differences over this step are good to about 1e-7. As a power of two it adds to a time
@@ -33,27 +38,10 @@ class Kinematics:
 
 
 class Course:
-    """Integrates a movement from the globe's origin, at which base_link is at time 0."""
-
-    def __init__(self, globe: Globe, movement: Movement, span_s: tuple[float, float]) -> None:
+    def __init__(self, globe: Globe, base: Route, span_s: tuple[float, float]) -> None:
         self.globe = globe
-        self._movement = movement
+        self._base = base
         self._span_s = span_s
-        first, last = math.floor(span_s[0]), math.ceil(span_s[1])
-        t = np.linspace(first, last, round((last - first) / _INTEGRATION_STEP_S) + 1)
-        east, north, up = movement(t)[0].T
-        start = math.radians(globe.origin.latitude_deg)
-        height = globe.origin.height_m + _integral(t, up)(t)
-        # The radius depends so weakly on latitude that each pass gains at least two digits.
-        latitude = np.full_like(t, start)
-        for _ in range(4):
-            latitude_rate = north / (radii_of_curvature(latitude)[0] + height)
-            latitude = start + _integral(t, latitude_rate)(t)
-        if np.abs(latitude).max() > math.radians(89.5):
-            raise InputError("the drive reaches a pole; shorten it or move its origin")
-        longitude_rate = east / ((radii_of_curvature(latitude)[1] + height) * np.cos(latitude))
-        rates = np.column_stack([np.degrees(latitude_rate), np.degrees(longitude_rate), up])
-        self._offset_at = _integral(t, rates)
 
     def at(self, t: Array, lever_arm: Triple = (0.0, 0.0, 0.0)) -> Kinematics:
         """Return the motion of the point at `lever_arm` in base_link."""
@@ -75,11 +63,32 @@ class Course:
             angular_velocity=chain(after, before.inv()).as_rotvec() / (2 * h),
         )
 
-    def _base(self, t: Array) -> tuple[Array, Array, Rotation]:
-        places = np.array(self.globe.origin) + self._offset_at(t)
-        velocity, enu_R_base = self._movement(t)
-        map_R_enu = self.globe.map_R_enu(places)
+
+def integrate(globe: Globe, movement: Movement, span_s: tuple[float, float]) -> Course:
+    """Follow a movement from the globe's origin, at which base_link is at time 0."""
+    first, last = math.floor(span_s[0]), math.ceil(span_s[1])
+    t = np.linspace(first, last, round((last - first) / _INTEGRATION_STEP_S) + 1)
+    east, north, up = movement(t)[0].T
+    start = math.radians(globe.origin.latitude_deg)
+    height = globe.origin.height_m + _integral(t, up)(t)
+    # The radius depends so weakly on latitude that each pass gains at least two digits.
+    latitude = np.full_like(t, start)
+    for _ in range(4):
+        latitude_rate = north / (radii_of_curvature(latitude)[0] + height)
+        latitude = start + _integral(t, latitude_rate)(t)
+    if np.abs(latitude).max() > math.radians(89.5):
+        raise InputError("the drive reaches a pole; shorten it or move its origin")
+    longitude_rate = east / ((radii_of_curvature(latitude)[1] + height) * np.cos(latitude))
+    rates = np.column_stack([np.degrees(latitude_rate), np.degrees(longitude_rate), up])
+    offset_at = _integral(t, rates)
+
+    def route(t: Array) -> tuple[Array, Array, Rotation]:
+        places = np.array(globe.origin) + offset_at(t)
+        velocity, enu_R_base = movement(t)
+        map_R_enu = globe.map_R_enu(places)
         return places, map_R_enu.apply(velocity), chain(map_R_enu, enu_R_base)
+
+    return Course(globe, route, span_s)
 
 
 def _integral(t: Array, rates: Array) -> BSpline:

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from operator import itemgetter
 
 import numpy as np
@@ -13,9 +14,10 @@ from navfuse_ros.geometry.earth import Geodetic
 from navfuse_ros.records.navigation import Motion, Solution
 from navfuse_ros.records.sensors import FixType, Mounting
 from navfuse_ros.sim import aiding
-from navfuse_ros.sim.course import Course
+from navfuse_ros.sim.course import Course, integrate
 from navfuse_ros.sim.globe import Globe
 from navfuse_ros.sim.imu import SimulatedImu, base_R_imu
+from navfuse_ros.sim.raw_gnss.simulation import RawGnssSimulation
 from navfuse_ros.sim.sampling import (
     ANTENNA_FRAME,
     BASE_FRAME,
@@ -25,7 +27,7 @@ from navfuse_ros.sim.sampling import (
     generator,
     sample_times,
 )
-from navfuse_ros.sim.spec import Drive, Imu
+from navfuse_ros.sim.spec import Drive, Imu, Triple
 from navfuse_ros.sim.vehicles import plan_movement
 
 _MARGIN_S = 20.0  # of truth before the start and after the end
@@ -48,12 +50,15 @@ class Truth:
 
 
 class Simulation:
-    """Made by `simulate_drive`. Each method gives the same answer every time."""
+    """Made by `simulate_drive` or `simulate_track`. A method gives the same answer every time."""
 
     def __init__(self, drive: Drive, course: Course) -> None:
         self.drive = drive
         self._course = course
         self._imu = SimulatedImu(drive, drive.imu, course) if drive.imu else None
+        self.raw_gnss: RawGnssSimulation | None = None
+        if raw := drive.raw_gnss:
+            self.raw_gnss = RawGnssSimulation(drive, raw, partial(self._in_ecef, raw.antenna))
 
     def records(self) -> Arrivals:
         """Yield (arrival_ns, record) in order of arrival, which is on the true clock."""
@@ -61,7 +66,9 @@ class Simulation:
         streams = [self._mountings()] if drive.publish_mounting else []
         if self._imu:
             streams.append(self._imu.arrivals())
-        if drive.gnss:
+        if self.raw_gnss:
+            streams.append(self.raw_gnss.records())
+        elif drive.gnss:
             streams.append(aiding.gnss_arrivals(drive, drive.gnss, course))
         if drive.barometer:
             streams.append(aiding.barometer_arrivals(drive, drive.barometer, course))
@@ -72,7 +79,7 @@ class Simulation:
         yield from heapq.merge(*streams, key=itemgetter(0))
 
     def truth(self, stamps_ns: ArrayLike) -> Truth:
-        """Return the truth at true times, which may lie up to 20 s outside the run."""
+        """Return the truth at true times, which may lie up to 20 s outside a drive."""
         t = (np.atleast_1d(np.asarray(stamps_ns, dtype=np.int64)) - self.drive.start_ns) / 1e9
         mounting = self.drive.imu or Imu()
         base = self._course.at(t)
@@ -111,18 +118,22 @@ class Simulation:
                 motion = Motion(*pose_and_twist, exact, exact)
                 yield Solution(stamp_ns, motion, velocity, Geodetic(*place), FixType.FIXED)
 
+    def _in_ecef(self, lever_arm: Triple, t: Array) -> tuple[Array, Array]:
+        point = self._course.at(t, lever_arm)
+        return self._course.globe.in_ecef(point.position, point.velocity)
+
     def _mountings(self) -> Arrivals:
         drive, start_ns = self.drive, self.drive.start_ns
         if drive.imu or drive.magnetometer:
             imu = drive.imu or Imu()
             pose = np.array(imu.position, dtype=float), base_R_imu(imu).as_quat()
             yield start_ns, Mounting(start_ns, BASE_FRAME, IMU_FRAME, *pose)
-        if drive.gnss:
-            pose = np.array(drive.gnss.antenna, dtype=float), np.array([0.0, 0.0, 0.0, 1.0])
+        if receiver := drive.raw_gnss or drive.gnss:
+            pose = np.array(receiver.antenna, dtype=float), np.array([0.0, 0.0, 0.0, 1.0])
             yield start_ns, Mounting(start_ns, BASE_FRAME, ANTENNA_FRAME, *pose)
 
 
 def simulate_drive(drive: Drive) -> Simulation:
     span_s = (-_MARGIN_S, drive.duration_s + _MARGIN_S)
     movement = plan_movement(drive, span_s, generator(drive, "movement"))
-    return Simulation(drive, Course(Globe(drive.origin), movement, span_s))
+    return Simulation(drive, integrate(Globe(drive.origin), movement, span_s))

@@ -1,5 +1,7 @@
 """The simulator's own WGS84, kept apart from the estimators' so that each checks the other."""
 
+from functools import cache
+
 import numpy as np
 from pyproj import Transformer
 from scipy.spatial.transform import Rotation
@@ -12,7 +14,7 @@ _EQUATORIAL_RADIUS = 6_378_137.0  # m
 _POLAR_RADIUS = 6_356_752.314245  # m
 _EQUATORIAL_GRAVITY = 9.7803253359  # m/s^2
 _POLAR_GRAVITY = 9.8321849379  # m/s^2
-_SPIN = 7.292115e-5  # rad/s
+SPIN = 7.292115e-5  # rad/s
 _SPIN_RATIO = 0.00344978650684  # m in NGA.STND.0036
 
 
@@ -47,8 +49,8 @@ class Globe:
             "+proj=pipeline +step +proj=cart +ellps=WGS84 +step +proj=topocentric +ellps=WGS84"
             f" +lat_0={latitude!r} +lon_0={longitude!r} +h_0={height!r}"
         )
-        self._map_R_ecef = _ecef_R_enu(np.array([origin])).inv()[0]
-        self.spin: Array = self._map_R_ecef.apply([0.0, 0.0, _SPIN])  # rad/s
+        self._map_R_ecef = ecef_R_enu(np.array([origin])).inv()[0]
+        self.spin: Array = self._map_R_ecef.apply([0.0, 0.0, SPIN])  # rad/s
 
     def positions(self, places: Array) -> Array:
         latitude, longitude, height = places.T.tolist()
@@ -59,8 +61,13 @@ class Globe:
         longitude, latitude, height = self._transformer.transform(x, y, z, direction="INVERSE")
         return np.column_stack([latitude, longitude, height])
 
+    def in_ecef(self, positions: Array, velocities: Array) -> tuple[Array, Array]:
+        ecef_R_map = self._map_R_ecef.inv()
+        origin = ecef_of_places(np.array([self.origin]))
+        return origin + ecef_R_map.apply(positions), ecef_R_map.apply(velocities)
+
     def map_R_enu(self, places: Array) -> Rotation:
-        return chain(self._map_R_ecef, _ecef_R_enu(places))
+        return chain(self._map_R_ecef, ecef_R_enu(places))
 
     def gravity(self, places: Array) -> Array:
         """Return normal gravity, which includes the centrifugal part."""
@@ -79,5 +86,21 @@ class Globe:
         return in_map
 
 
-def _ecef_R_enu(places: Array) -> Rotation:
+@cache
+def _cartesian() -> Transformer:
+    return Transformer.from_pipeline("+proj=cart +ellps=WGS84")
+
+
+def ecef_of_places(places: Array) -> Array:
+    latitude, longitude, height = places.T.tolist()
+    return np.column_stack(_cartesian().transform(longitude, latitude, height))
+
+
+def places_of_ecef(ecef: Array) -> Array:
+    x, y, z = ecef.T.tolist()
+    longitude, latitude, height = _cartesian().transform(x, y, z, direction="INVERSE")
+    return np.column_stack([latitude, longitude, height])
+
+
+def ecef_R_enu(places: Array) -> Rotation:
     return chain(about(2, np.radians(places[:, 1] + 90)), about(0, np.radians(90 - places[:, 0])))

@@ -6,8 +6,10 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import solve_banded
 
 from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.records.gnss import Flags, RawGnssRecord
 from navfuse_ros.records.sensors import SensorRecord
 from navfuse_ros.sim.spec import Drive, Spells
 
@@ -15,7 +17,7 @@ BASE_FRAME = "base_link"
 IMU_FRAME = "imu_link"
 ANTENNA_FRAME = "gnss_link"
 
-Arrivals: TypeAlias = Iterator[tuple[int, SensorRecord]]
+Arrivals: TypeAlias = Iterator[tuple[int, SensorRecord | RawGnssRecord]]
 
 
 def sample_times(drive: Drive, rate_hz: float) -> tuple[NDArray[np.int64], Array]:
@@ -25,12 +27,16 @@ def sample_times(drive: Drive, rate_hz: float) -> tuple[NDArray[np.int64], Array
     return drive.start_ns + elapsed_ns, elapsed_ns / 1e9
 
 
+def within(t: Array, spells: Spells) -> Flags:
+    inside = np.zeros(len(t), dtype=bool)
+    for start, end in spells:
+        inside |= (t >= start) & (t < end)
+    return inside
+
+
 def blocks(t: Array, without: Spells = ()) -> Iterator[NDArray[np.intp]]:
     """Yield the indices of the times outside the spells, few enough at once to bound memory."""
-    kept = np.ones(len(t), dtype=bool)
-    for start, end in without:
-        kept &= (t < start) | (t >= end)
-    indices = np.flatnonzero(kept)
+    indices = np.flatnonzero(~within(t, without))
     for first in range(0, len(indices), 8192):
         yield indices[first : first + 8192]
 
@@ -46,11 +52,12 @@ def directions(rng: np.random.Generator, count: int) -> Array:
     return units
 
 
-def gauss_markov(unit_noise: Array, step_s: float, time_s: float) -> Array:
-    """Return a stationary first-order process of unit variance along the first axis."""
-    decay = math.exp(-step_s / time_s)
-    process = unit_noise * math.sqrt(1 - decay**2)
-    process[0] = unit_noise[0]
-    for row in range(1, len(process)):
-        process[row] += decay * process[row - 1]
-    return process
+def gauss_markov(unit_noise: Array, steps: float | Array) -> Array:
+    """Return a stationary first-order process of unit variance in each column.
+
+    `steps` is the way from each row to the next, in correlation times.
+    """
+    decays = np.exp(-np.broadcast_to(steps, len(unit_noise) - 1))
+    shocks = unit_noise * np.sqrt(1 - np.append(0.0, decays) ** 2)[:, None]
+    # The recursion is a bidiagonal system.
+    return solve_banded((1, 0), [np.ones(len(shocks)), np.append(-decays, 0.0)], shocks)

@@ -1,0 +1,1 @@
+"""Simulated code, phase and Doppler, and the broadcast that goes with them."""
