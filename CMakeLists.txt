@@ -39,7 +39,7 @@ function(install_executable name module arguments)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/executables/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
-foreach(node imu backend)
+foreach(node imu backend gnss)
   install_executable(${node} nodes.main "\"${node}\"")
 endforeach()
 install_executable(navfuse cli.main "")

@@ -21,6 +21,7 @@ ROOT = Path(__file__).resolve().parent
 INSTALLED_ROS = "ROS_DISTRO" in os.environ
 ROS_WHEELS = not INSTALLED_ROS and (sys.platform, platform.machine()) == ("linux", "x86_64")
 WITH_ROS = INSTALLED_ROS or ROS_WHEELS
+MESSAGE_FILES = sorted(f"msg/{file.name}" for file in ROOT.glob("msg/*.msg"))
 
 REQUIREMENTS = [
     "gtsam>=4.3,<4.4",
@@ -31,6 +32,7 @@ REQUIREMENTS = [
     "numpy>=1.26",
     "pygeomag>=1.1",
     "pyproj>=3.6",
+    "pyserial>=3.5",
     "pyyaml>=6",
     "rich>=13",
     "rosbags>=0.11.9,<0.12",
@@ -164,6 +166,8 @@ setup(
     version=ElementTree.parse(ROOT / "package.xml").findtext("version"),
     install_requires=REQUIREMENTS + (ROS_RUN_WHEELS if ROS_WHEELS else []),
     setup_requires=ROS_BUILD_WHEELS if ROS_WHEELS else [],
+    # Bags of our own types are written without ROS too. With it, CMake installs these.
+    data_files=[] if WITH_ROS else [("share/navfuse_ros/msg", MESSAGE_FILES)],
     distclass=RosDistribution if WITH_ROS else Distribution,
     cmdclass={"build_ext": BuildWithCMake, "install_data": InstallStaged} if WITH_ROS else {},
 )

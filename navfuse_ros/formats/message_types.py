@@ -3,6 +3,7 @@
 import re
 from functools import cache, lru_cache
 
+from rosbags.interfaces.typing import Typesdict
 from rosbags.typesys import (
     Stores,
     TypesysError,
@@ -12,8 +13,10 @@ from rosbags.typesys import (
 )
 from rosbags.typesys.store import Typestore
 
+from navfuse_ros.formats.installed import share_folder
 from navfuse_ros.formats.topics import Topic
 
+_OURS = "navfuse_ros/msg/"
 _HEADER = "std_msgs/msg/Header"
 _IDL_HEADING = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
 
@@ -23,9 +26,22 @@ def standard_types(encoding: str = "cdr") -> Typestore:
     return get_typestore(Stores.ROS1_NOETIC if encoding == "ros1" else Stores.ROS2_JAZZY)
 
 
+@cache
+def own_types() -> Typestore:
+    """Return navfuse's types together with ROS 2's standard ones."""
+    store = get_typestore(Stores.ROS2_JAZZY)
+    types: Typesdict = {}
+    for file in (share_folder() / "msg").glob("*.msg"):
+        types |= get_types_from_msg(file.read_text(encoding="utf-8"), _OURS + file.stem)
+    store.register(types)
+    return store
+
+
 def types_of(topic: Topic) -> Typestore:
-    """Return the types that the bag defines, or the standard ones where it has no usable ones."""
-    return _defined_types(topic.type_name, topic.definition) or standard_types(topic.encoding)
+    """Return the types that the bag defines, or the known ones where it has no usable ones."""
+    if defined := _defined_types(topic.type_name, topic.definition):
+        return defined
+    return own_types() if topic.type_name.startswith(_OURS) else standard_types(topic.encoding)
 
 
 def converting_types_of(topic: Topic) -> Typestore:

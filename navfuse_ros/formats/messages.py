@@ -73,23 +73,25 @@ def records_from_message(type_name: str, message: Any) -> list[SensorRecord]:
             ):
                 return []
             gyro, accel = _array(message.angular_velocity), _array(message.linear_acceleration)
-            return [ImuSample(_stamp_ns(message), gyro, accel, _frame(message))]
+            return [ImuSample(stamp_ns_of(message), gyro, accel, frame_of(message))]
         case "sensor_msgs/msg/NavSatFix":
             return [_position_fix(message)]
         case "geometry_msgs/msg/TwistWithCovarianceStamped":
             if message.twist.covariance[0] == _NOT_REPORTED:
                 return []
             covariance = _covariance(message.twist.covariance, 6)
-            return [VelocityFix(_stamp_ns(message), _array(message.twist.twist.linear), covariance)]
+            return [
+                VelocityFix(stamp_ns_of(message), _array(message.twist.twist.linear), covariance)
+            ]
         case "geometry_msgs/msg/TwistStamped":
-            return [VelocityFix(_stamp_ns(message), _array(message.twist.linear), None)]
+            return [VelocityFix(stamp_ns_of(message), _array(message.twist.linear), None)]
         case "sensor_msgs/msg/FluidPressure":
-            return [Pressure(_stamp_ns(message), float(message.fluid_pressure))]
+            return [Pressure(stamp_ns_of(message), float(message.fluid_pressure))]
         case "sensor_msgs/msg/MagneticField":
             if message.magnetic_field_covariance[0] == _NOT_REPORTED:
                 return []
             field = _array(message.magnetic_field)
-            return [MagneticField(_stamp_ns(message), field, _frame(message))]
+            return [MagneticField(stamp_ns_of(message), field, frame_of(message))]
         case "nav_msgs/msg/Odometry":
             return [_wheel_odometry(message)]
         case "tf2_msgs/msg/TFMessage":
@@ -97,12 +99,12 @@ def records_from_message(type_name: str, message: Any) -> list[SensorRecord]:
     return []
 
 
-def _stamp_ns(message: Any) -> int:
+def stamp_ns_of(message: Any) -> int:
     stamp = message.header.stamp
     return int(stamp.sec * SECOND_NS + stamp.nanosec)
 
 
-def _frame(message: Any) -> str:
+def frame_of(message: Any) -> str:
     return str(message.header.frame_id).lstrip("/")
 
 
@@ -124,13 +126,13 @@ def _position_fix(message: Any) -> PositionFix:
         covariance = np.diag(covariance.diagonal())
     place = Geodetic(message.latitude, message.longitude, message.altitude)
     fix = _FIX_OF_STATUS.get(message.status.status, FixType.NONE)
-    return PositionFix(_stamp_ns(message), place, covariance, fix, _frame(message))
+    return PositionFix(stamp_ns_of(message), place, covariance, fix, frame_of(message))
 
 
 def _wheel_odometry(message: Any) -> WheelOdometry:
     twist, covariance = message.twist.twist, _covariance(message.twist.covariance, 6)
     return WheelOdometry(
-        _stamp_ns(message),
+        stamp_ns_of(message),
         _array(twist.linear),
         float(twist.angular.z),
         None if covariance is None else covariance.diagonal().copy(),
@@ -141,8 +143,8 @@ def _wheel_odometry(message: Any) -> WheelOdometry:
 def _mounting(message: Any) -> Mounting:
     rotation = message.transform.rotation
     return Mounting(
-        _stamp_ns(message),
-        _frame(message),
+        stamp_ns_of(message),
+        frame_of(message),
         message.child_frame_id.lstrip("/"),
         _array(message.transform.translation),
         np.array([rotation.x, rotation.y, rotation.z, rotation.w]),
@@ -158,7 +160,7 @@ def message_from_record(record: SensorRecord, make: Make) -> tuple[str, str, Any
 
 def _fields(record: SensorRecord, make: Make) -> tuple[str, dict[str, Any]]:
     # rosbags has no default values, so every field is given.
-    header, vector = partial(_header, make, record.stamp_ns), partial(_vector, make)
+    header, vector = partial(make_header, make, record.stamp_ns), partial(_vector, make)
     match record:
         case ImuSample():
             return "imu", {
@@ -216,7 +218,7 @@ def _fields(record: SensorRecord, make: Make) -> tuple[str, dict[str, Any]]:
             return TF_STATIC, {"transforms": [stamped]}
 
 
-def _header(make: Make, stamp_ns: int, frame: str) -> Any:
+def make_header(make: Make, stamp_ns: int, frame: str) -> Any:
     sec, nanosec = divmod(int(stamp_ns), SECOND_NS)
     stamp = make("builtin_interfaces/msg/Time", sec=sec, nanosec=nanosec)
     return make("std_msgs/msg/Header", stamp=stamp, frame_id=frame)

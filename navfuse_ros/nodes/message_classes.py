@@ -1,6 +1,7 @@
 """Message classes by type name."""
 
 import importlib
+import re
 from functools import cache
 from typing import Any
 
@@ -20,5 +21,14 @@ def message_class(type_name: str) -> Any:
 
 
 def make(type_name: str, **fields: Any) -> Any:
-    """Build a message, for `formats.messages.message_from_record`."""
-    return message_class(type_name)(**fields)
+    """Build a message, for the conversions in `formats`."""
+    kind = message_class(type_name)
+    # rclpy takes numpy's arrays only for fields of a fixed length.
+    lists = {name: fields[name].tolist() for name in _number_lists(type_name) if name in fields}
+    return kind(**fields | lists)
+
+
+@cache
+def _number_lists(type_name: str) -> list[str]:
+    types = message_class(type_name).get_fields_and_field_types()
+    return [name for name, kind in types.items() if re.match(r"sequence<(double|u?int)", kind)]

@@ -6,6 +6,7 @@ from pathlib import Path
 import yaml
 
 from navfuse_ros.errors import InputError
+from navfuse_ros.formats.installed import share_folder
 from navfuse_ros.formats.yaml_nodes import compose_file
 
 FORMAT = 1
@@ -20,19 +21,6 @@ class Profile:
     plays_bag: bool
     nodes: tuple[str, ...]
     rviz: Path
-
-
-def share_folder() -> Path:
-    """Return the folder that holds config/, launch/ and rviz/: the checkout, or the installed one.
-
-    The ament index would need AMENT_PREFIX_PATH, which a virtual environment does not set.
-    """
-    package = Path(__file__).parents[1]
-    candidates = (package.parent, *(prefix / "share" / package.name for prefix in package.parents))
-    for folder in candidates:
-        if (folder / "package.xml").is_file() and (folder / "config").is_dir():
-            return folder
-    raise InputError(f"no share/{package.name} is installed beside {package}. Reinstall navfuse.")
 
 
 def load_profile(name: str) -> Profile:
