@@ -10,7 +10,6 @@ from navfuse_ros.fusion.wiring import Pipeline
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.navigation import Solution
-from navfuse_ros.records.sensors import SensorRecord
 from navfuse_ros.settings.declaration import changed
 from navfuse_ros.settings.graph import NONE
 from navfuse_ros.settings.tree import Settings
@@ -45,11 +44,14 @@ def _nees(errors: Array, covariances: Array) -> Array:
 def run_trial(
     simulation: Simulation,
     settings: Settings,
-    arrivals: Iterable[tuple[int, SensorRecord]] | None = None,
+    arrivals: Iterable[tuple[int, Record]] | None = None,
 ) -> Trial:
     """Run the simulation's records, or `arrivals` made from them. `map` gets the truth's origin."""
     drive = simulation.drive
-    changes = {"map.origin": drive.origin} | ({} if drive.imu else {"topics.imu": NONE})
+    changes: dict[str, object] = {"map.origin": drive.origin} | (
+        {} if drive.imu else {"topics.imu": NONE}
+    )
+    changes["streams.enabled"] = drive.raw_gnss is not None
     pipeline = Pipeline(changed(settings, changes))
     outputs = [
         output

@@ -2,26 +2,23 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
 
 import numpy as np
 
-from navfuse_ros.fusion.fix_noise import FixNoise
 from navfuse_ros.fusion.models.barometer import PressureHeight, pressure_height
 from navfuse_ros.fusion.models.base import Measurement
 from navfuse_ros.fusion.models.compass import CompassHeading
-from navfuse_ros.fusion.models.gnss import AntennaPosition, AntennaVelocity
 from navfuse_ros.fusion.models.standing import Standing
 from navfuse_ros.fusion.models.vehicle import GroundConstraint, Upright, WheelVelocity
+from navfuse_ros.fusion.receiver import GnssRecord, Receiver
 from navfuse_ros.fusion.rig import Rig
+from navfuse_ros.fusion.sample_faults import AidingRecord, fault_of
 from navfuse_ros.fusion.screening import Screen
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.earth import ecef_from_geodetic
-from navfuse_ros.geometry.matrices import whitener
 from navfuse_ros.geometry.timescales import SECOND_NS, nanoseconds
 from navfuse_ros.records.exchange import Stillness
+from navfuse_ros.records.gnss import GnssSolution, Ranges
 from navfuse_ros.records.sensors import (
-    FixType,
     MagneticField,
     PositionFix,
     Pressure,
@@ -31,20 +28,28 @@ from navfuse_ros.records.sensors import (
 from navfuse_ros.settings.graph import NONE
 from navfuse_ros.settings.tree import Settings
 
-AidingRecord = PositionFix | VelocityFix | Pressure | MagneticField | WheelOdometry
-AIDING_TYPES = (PositionFix, VelocityFix, Pressure, MagneticField, WheelOdometry)
+AIDING_TYPES = (
+    PositionFix,
+    VelocityFix,
+    GnssSolution,
+    Ranges,
+    Pressure,
+    MagneticField,
+    WheelOdometry,
+)
 
 # Each sensor's name, and the least time between the samples that are used. Faster ones add cost
 # but no knowledge, since their errors are not independent.
 _SENSORS: dict[type, tuple[str, int]] = {
     PositionFix: ("fix", nanoseconds(0.09)),
     VelocityFix: ("velocity", nanoseconds(0.09)),
+    GnssSolution: ("gnss", nanoseconds(0.09)),
+    Ranges: ("gnss", 0),
     Pressure: ("pressure", nanoseconds(0.18)),
     MagneticField: ("magnetic_field", nanoseconds(0.18)),
     WheelOdometry: ("wheels", nanoseconds(0.09)),
 }
 _CONSTRAINT_NS = nanoseconds(0.25)
-_NO_HEIGHT_SIGMA = 1e4  # m
 _TURNING_WHEELS = 0.02  # m/s or rad/s
 
 
@@ -53,25 +58,24 @@ class Aiding:
         self.screens: defaultdict[str, Screen] = defaultdict(Screen)
         self.wheels: WheelOdometry | None = None  # the newest
         self._settings, self._rig = settings, rig
-        self._fix_noise = FixNoise()
+        self._receiver = Receiver(settings)
         self._antenna_frame = ""
-        self._height = settings.map.origin[2] if settings.map.origin else 0.0
         self._used_ns: dict[str, int] = {}
 
     def measurements(self, record: AidingRecord) -> list[Measurement]:
+        if isinstance(record, GnssSolution) and self._settings.gnss.coupling == "tight":
+            return []
         sensor, spacing_ns = _SENSORS[type(record)]
-        if not self.screens[sensor].passes(record.stamp_ns, _fault(record)):
+        if not self.screens[sensor].passes(record.stamp_ns, fault_of(record)):
             return []
         if isinstance(record, WheelOdometry):
             self.wheels = record
+        elif isinstance(record, GnssRecord) and self._receiver.gives_way(record):
+            return []
         if 0 <= record.stamp_ns - self._used_ns.get(sensor, -math.inf) < spacing_ns:
             return []
         self._used_ns[sensor] = record.stamp_ns
         match record:
-            case PositionFix():
-                return [self._position(record)]
-            case VelocityFix():
-                return [self._velocity(record)]
             case Pressure():
                 height = pressure_height(record.pascals)
                 return [PressureHeight(record.stamp_ns, height, self._settings.barometer.sigma)]
@@ -79,6 +83,8 @@ class Aiding:
                 return [self._compass(record)]
             case WheelOdometry():
                 return self._wheels(record)
+            case _:
+                return self._receiver.measurements(record, self._antenna(record))
 
     def wheels_at(self, stamp_ns: int) -> WheelOdometry | None:
         """Return the newest wheel record, unless it is stale."""
@@ -104,31 +110,13 @@ class Aiding:
             return []
         return [GroundConstraint(stamp_ns, self._rolling_sigma(), *self._wheel_mounting(""))]
 
-    def _antenna(self) -> Array:
+    def _antenna(self, record: GnssRecord) -> Array:
+        if not isinstance(record, VelocityFix):
+            named = record.position if isinstance(record, GnssSolution) else record
+            self._antenna_frame = named.frame
         if self._settings.topics.imu == NONE and self.wheels is None:
             return np.zeros(3)  # With no attitude there is no telling which way it points.
         return self._rig.antenna_in_imu(self._antenna_frame)
-
-    def _position(self, fix: PositionFix) -> Measurement:
-        settings = self._settings.fix
-        self._antenna_frame = fix.frame
-        covariance = _usable_covariance(
-            fix.covariance, settings.default_sigma, settings.least_sigma
-        )
-        if math.isnan(fix.place.height_m):  # NavSatFix's way to say that it has no height
-            covariance = np.diag([*covariance.diagonal()[:2], _NO_HEIGHT_SIGMA**2])
-        else:
-            self._height = fix.place.height_m
-        ecef = ecef_from_geodetic(fix.place._replace(height_m=self._height))
-        white, slow_sigma = self._fix_noise.split(fix.stamp_ns, ecef, covariance)
-        return AntennaPosition(fix.stamp_ns, ecef, white, slow_sigma, self._antenna(), fix.fix)
-
-    def _velocity(self, fix: VelocityFix) -> Measurement:
-        settings = self._settings.fix
-        covariance = _usable_covariance(
-            fix.covariance, settings.default_velocity_sigma, settings.least_velocity_sigma
-        )
-        return AntennaVelocity(fix.stamp_ns, fix.velocity, covariance, self._antenna())
 
     def _compass(self, reading: MagneticField) -> Measurement:
         settings = self._settings.magnetometer
@@ -158,41 +146,3 @@ class Aiding:
         if pose is None and self._rig.imu_is_mounted:
             pose = self._rig.imu_T_base
         return (np.zeros(3), None) if pose is None else (pose.translation, pose.rotation)
-
-
-def _fault(record: AidingRecord) -> str | None:
-    numbers: Iterable[float]
-    match record:
-        case PositionFix():
-            if record.fix == FixType.NONE:
-                return "no_fix"
-            latitude, longitude, height = record.place
-            numbers = latitude, longitude
-            # Receivers with no fix often report 0, 0 under a status that says they have one.
-            possible = abs(latitude) <= 90 and abs(longitude) <= 360 and not abs(height) > 1e5
-            possible = possible and (latitude, longitude) != (0, 0)
-        case VelocityFix():
-            numbers, possible = record.velocity, np.abs(record.velocity).max() < 1e3
-        case Pressure():
-            numbers, possible = (record.pascals,), 5e3 < record.pascals < 1.2e5
-        case MagneticField():
-            numbers, possible = record.field, 0 < np.abs(record.field).max() < 1e6
-        case WheelOdometry():
-            numbers = (*record.velocity.tolist(), record.yaw_rate)
-            possible = max(map(abs, numbers)) < 200
-    if not all(map(math.isfinite, numbers)):
-        return "not_finite"
-    return None if possible else "impossible"
-
-
-def _usable_covariance(stated: Array | None, default_sigma: float, least_sigma: float) -> Array:
-    variances = [] if stated is None else stated.diagonal().tolist()
-    if stated is None or not all(0 <= variance < math.inf for variance in variances):
-        return np.diag([default_sigma**2, default_sigma**2, (2 * default_sigma) ** 2])
-    variances = [min(max(variance, least_sigma**2), 1e8) for variance in variances]
-    covariance: Array = (stated + stated.T) / 2
-    covariance.flat[::4] = variances
-    # Correlations that are not finite, or so strong that they leave nothing, are left out.
-    strengths = whitener(covariance).diagonal().tolist()
-    sound = all(s * s * variance < 1e3 for s, variance in zip(strengths, variances, strict=True))
-    return covariance if sound else np.diag(variances)

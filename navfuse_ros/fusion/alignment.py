@@ -18,6 +18,7 @@ from navfuse_ros.fusion.calibration import (
 from navfuse_ros.fusion.models.base import Instant, Measurement
 from navfuse_ros.fusion.models.gnss import AntennaPosition
 from navfuse_ros.fusion.models.vehicle import Rolling, WheelVelocity
+from navfuse_ros.fusion.ranging.epoch import RangeEpoch
 from navfuse_ros.fusion.state import Scene, values
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.earth import ROTATION_RATE, geodetic_from_ecef
@@ -46,8 +47,12 @@ _DECLINATION_SPREAD = math.radians(15)
 
 def align(belief: Belief, measurement: Measurement, at: Instant) -> None:
     """Make the belief ready for a measurement."""
-    if isinstance(measurement, AntennaPosition) and belief.located_ns is None:
-        _locate(belief, measurement)
+    if belief.located_ns is None:
+        for fix in measurement.alone if isinstance(measurement, RangeEpoch) else [measurement]:
+            if isinstance(fix, AntennaPosition):
+                _locate(belief, fix)
+        if isinstance(measurement, RangeEpoch) and belief.located_ns is None:
+            return
     # With neither IMU nor wheels, nothing links the attitude to the track.
     steerable = not at.step[TIMING, COASTING] or belief.scene.imu_R_vehicle is not None
     if measurement.needs_north and steerable:
@@ -80,6 +85,7 @@ def scatter_heading(belief: Belief, *, turn_velocity: bool) -> None:
     ]
     belief.states, belief.covariances = map(np.array, zip(*turned, strict=True))
     belief.log_weights, belief.has_north = np.tile(belief.log_weights, _HEADINGS), True
+    belief.skies = belief.skies * _HEADINGS
     belief.restructured()
 
 
@@ -89,7 +95,8 @@ def _turned(belief: Belief, k: int, angle: float, turn_velocity: bool) -> tuple[
     turn = matrix_from_vector(angle * up)
     state[:3] = turn @ state[:3]
     # The old doubt about heading gives way to that of one hypothesis among the others.
-    change, direction = np.eye(ERROR_SIZE), np.zeros(ERROR_SIZE)
+    size = belief.covariances.shape[1]
+    change, direction = np.eye(size), np.zeros(size)
     change[ATTITUDE, ATTITUDE], direction[ATTITUDE] = turn - np.outer(up, up), up
     if turn_velocity:
         state[VELOCITY_ROW] = turn @ state[VELOCITY_ROW]

@@ -4,13 +4,17 @@ import math
 from collections import Counter
 from typing import ClassVar
 
-from navfuse_ros.fusion.aiding import AIDING_TYPES
+from navfuse_ros.fusion.aiding import AIDING_TYPES, Aiding
 from navfuse_ros.fusion.calibration import calibrations, drift_array, element_names
+from navfuse_ros.fusion.health import ranges_health
+from navfuse_ros.fusion.models.base import Measurement
 from navfuse_ros.fusion.outputs import localization_of, packed_motion, quantities_of, solution_of
+from navfuse_ros.fusion.ranging.gaussian import VEHICLE
 from navfuse_ros.fusion.rig import Rig
+from navfuse_ros.fusion.smoother.range_source import RangeSource
 from navfuse_ros.fusion.smoother.sources import FactorSource, ModelSource
 from navfuse_ros.fusion.smoother.variables import Node
-from navfuse_ros.fusion.smoother.window import Window
+from navfuse_ros.fusion.smoother.window import Additions, Window
 from navfuse_ros.fusion.state import Scene, estimate_of, fits, state_of
 from navfuse_ros.geometry.pose import Pose
 from navfuse_ros.geometry.timescales import SECOND_NS, nanoseconds
@@ -24,6 +28,7 @@ from navfuse_ros.settings.tree import Settings
 
 _FAILURE_SHOWN_NS = 10 * SECOND_NS
 _DELAY_MARGIN_NS = nanoseconds(0.25)
+_REVIEWS = 3  # at most, after each update
 _CLOSEST_NODES_NS = nanoseconds(0.04)
 
 
@@ -39,13 +44,13 @@ class Backend:
         self._names = element_names(self._table)
         self._drift = drift_array(settings)
         self._rig = Rig(settings)
-        self._models = ModelSource(settings, self._rig)
-        self.sources: list[FactorSource] = [self._models]
+        self._aiding = Aiding(settings, self._rig)
+        self._models, self._ranges = ModelSource(settings, self._aiding), RangeSource(settings)
+        self.sources: list[FactorSource] = [self._ranges, self._models]
         self.window: Window | None = None
         self._batch: InertialBatch | None = None  # the newest
         self._batch_arrival_ns = 0
         self._lateness_ns = 0  # the most by which a measurement has trailed the IMU of late
-        self._newest_ns: dict[type, int] = {}
         self._failure: tuple[int, str] | None = None  # the last one's time and cause
         self._counts: Counter[str] = Counter(updates=0, starts=0, rebuilds=0)
 
@@ -53,13 +58,13 @@ class Backend:
         if isinstance(record, InertialBatch) and not self._is_whole(record):
             self._counts["unusable_batches"] += 1
             return []
-        for source in self.sources:
-            if isinstance(record, source.inputs):
-                source.take(record)
+        self._offer(record)
         if isinstance(record, Mounting):
             self._rig.add(record)
         elif isinstance(record, AIDING_TYPES):
-            self._note_lateness(type(record), record.stamp_ns)
+            for measurement in self._aiding.measurements(record):
+                self._offer(measurement)
+                self._note_lateness(measurement.stamp_ns)
         elif isinstance(record, InertialBatch):
             return self._take_batch(record, now_ns)
         return []
@@ -71,7 +76,7 @@ class Backend:
         return None
 
     def stamps_rewound(self) -> bool:
-        screens = self._models.aiding.screens.values()
+        screens = self._aiding.screens.values()
         return any(screen.rewound for screen in screens)
 
     def health(self, now_ns: int) -> list[Health]:
@@ -88,14 +93,21 @@ class Backend:
             level, message = Level.OK, "solving"
             values["nodes"] = len(self.window.nodes)
             values["factor_slots"] = self.window.solver.getFactors().size()
-        return [Health("smoother", level, message, values)]
+        counts = self._ranges.counts
+        return [
+            Health("smoother", level, message, values),
+            *([ranges_health(counts)] if counts else []),
+        ]
 
-    def _note_lateness(self, kind: type, stamp_ns: int) -> None:
-        # A repeated or out-of-order record is dropped, and so is not worth waiting for.
-        if self._batch is not None and stamp_ns > self._newest_ns.get(kind, -math.inf):
+    def _offer(self, record: Record | Measurement) -> None:
+        for source in self.sources:
+            if isinstance(record, source.inputs):
+                source.take(record)
+
+    def _note_lateness(self, stamp_ns: int) -> None:
+        if self._batch is not None:
             late_ns = min(self._batch.stamp_ns - stamp_ns, 2 * SECOND_NS)
             self._lateness_ns = max(late_ns, self._lateness_ns)
-            self._newest_ns[kind] = min(stamp_ns, self._batch.stamp_ns)
 
     def _is_whole(self, batch: InertialBatch) -> bool:
         ends_ns = [batch.start_ns, *batch.step_ends_ns.tolist()]
@@ -174,15 +186,26 @@ class Backend:
             for source in self.sources:
                 verdicts += source.contribute(window, additions)
             window.solve(additions)
+            self._review(window)
             self._counts["updates"] += 1
         # GTSAM's C++ exceptions arrive as these; numpy's LinAlgError is a ValueError.
         except (RuntimeError, IndexError, ValueError) as error:
             self._counts["rebuilds"] += 1
             self._failure = now_ns, " ".join(str(error).split())[:200]
+            good = Node(good.index, good.stamp_ns, good.state, good.covariance[VEHICLE, VEHICLE])
             self.window = self._window(good, window.steps, window.scene)
             first = Node(good.index + 1, stamp_ns, *self.window.predict(stamp_ns))
             self.window = self._window(first, window.steps, window.scene)
         return verdicts
+
+    def _review(self, window: Window) -> None:
+        for _ in range(_REVIEWS):
+            revisions = Additions()
+            for source in self.sources:
+                source.review(window, revisions)
+            if not revisions.slots:
+                return
+            window.solve(revisions)
 
     def _correction(self, window: Window, batch: InertialBatch) -> StateEstimate:
         node = window.nodes[-1]
@@ -198,7 +221,7 @@ class Backend:
 
     def _localization(self, window: Window, batch: InertialBatch) -> Localization:
         state, covariance = window.predict(batch.stamp_ns)
-        has_attitude = self._settings.topics.imu != NONE or self._models.aiding.wheels is not None
+        has_attitude = self._settings.topics.imu != NONE or self._aiding.wheels is not None
         imu_T_base = self._rig.imu_T_base if has_attitude else Pose.identity()
         step, scene, clock = window.steps.newest, window.scene, self._settings.map.clock
         packed = packed_motion(state, covariance, step, scene, imu_T_base, clock)

@@ -13,6 +13,8 @@ import numpy as np
 
 from navfuse_ros.fusion.calibration import ERROR_SIZE, VEHICLE_YAW
 from navfuse_ros.fusion.gating import Track
+from navfuse_ros.fusion.ranging.gaussian import VEHICLE, with_vehicle
+from navfuse_ros.fusion.ranging.sky import Sky
 from navfuse_ros.fusion.state import NOT_WANTED, Scene, corrected, difference
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.compiled import compiled
@@ -35,8 +37,9 @@ class Belief:
     epoch_ns: int  # changes whenever the belief is restructured; see StateEstimate
     scene: Scene
     states: Array  # one for each hypothesis; the first is the one that is published
-    covariances: Array
+    covariances: Array  # of the errors of the state, and then of the sky's values
     log_weights: Array
+    skies: list[Sky] = field(default_factory=lambda: [Sky()])
     has_north: bool = False  # False while the heading is only a convention
     located_ns: int | None = None  # the first position fix
     fix: FixType = FixType.NONE  # of the last one accepted
@@ -59,6 +62,7 @@ class Belief:
         twin = copy.copy(self)
         twin.states, twin.covariances = self.states.copy(), self.covariances.copy()
         twin.log_weights, twin.tracks = self.log_weights.copy(), self.tracks.copy()
+        twin.skies = self.skies.copy()
         return twin
 
     def restructured(self) -> None:
@@ -78,14 +82,31 @@ class Belief:
         self.log_weights *= math.exp(-elapsed / _EVIDENCE_LIFE_S)
 
     def covariance(self) -> Array:
-        """Return the mean squared error of the first hypothesis, given them all."""
+        """Return the mean squared error of the first hypothesis, given them all.
+
+        The sky's errors may follow the state's.
+        """
         if self.settled:
             return self.covariances[0]
         return _spread(self.states, self.covariances, self._weights(), self.states[0])
 
     def keep(self, order: list[int]) -> None:
         self.states, self.covariances = self.states[order], self.covariances[order]
-        self.log_weights = self.log_weights[order]
+        self.log_weights, self.skies = self.log_weights[order], [self.skies[k] for k in order]
+
+    def adopt(self, state: Array, covariance: Array) -> None:
+        """Settle on this estimate of the vehicle. The first hypothesis's sky goes along."""
+        sky = self.skies[0]
+        if sky.names:
+            error = difference(state, self.states[0])
+            shift, covariance = with_vehicle(self.covariances[0], error, covariance)
+            sky = sky.valued(sky.values + shift)
+        self.states, self.covariances = state[None], covariance[None].copy()
+        self.log_weights, self.skies = np.zeros(1), [sky]
+
+    def forget_sky(self) -> None:
+        self.covariances = self.covariances[:, VEHICLE, VEHICLE].copy()
+        self.skies = [Sky(counts=sky.counts) for sky in self.skies]
 
     def reweigh(self, log_likelihoods: Array) -> None:
         """Weigh the hypotheses by a measurement; drop the hopeless and merge those that agree."""
@@ -101,8 +122,7 @@ class Belief:
         angles = np.sum(offsets[:, ATTITUDE] ** 2, axis=1) + offsets[:, VEHICLE_YAW] ** 2
         if weights @ angles < _AGREEMENT**2 and not self.settled:
             mean = corrected(self.states[0], weights @ offsets)
-            merged = _spread(self.states, self.covariances, weights, mean)
-            self.states, self.covariances, self.log_weights = mean[None], merged[None], np.zeros(1)
+            self.adopt(mean, _spread(self.states, self.covariances, weights, mean))
 
     def _weights(self) -> Array:
         weights = np.exp(self.log_weights)

@@ -4,8 +4,6 @@ import bisect
 from collections import Counter
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from navfuse_ros.fusion.alignment import align
 from navfuse_ros.fusion.belief import Belief
 from navfuse_ros.fusion.calibration import drift_array
@@ -181,5 +179,4 @@ class Filter:
 
 def _adopt(belief: Belief, estimate: StateEstimate) -> None:
     if estimate.epoch_ns == belief.epoch_ns:
-        belief.states, belief.log_weights = state_of(estimate)[None], np.zeros(1)
-        belief.covariances = estimate.covariance[None].copy()
+        belief.adopt(state_of(estimate), estimate.covariance)

@@ -16,7 +16,7 @@ from navfuse_ros.geometry.timescales import SECOND_NS
 
 # Between this Mahalanobis distance and the gate a measurement is weakened, not dropped: an
 # estimate that is slightly overconfident would otherwise shut out what could correct it.
-_FULL_TRUST = 4.0
+FULL_TRUST = 4.0
 _TAIL_FREEDOM = 12.0  # of the Student distribution by which hypotheses are compared
 _STILL_SPELL_NS = SECOND_NS
 _NO_RESIDUAL = np.zeros(0)
@@ -51,7 +51,7 @@ class Track(NamedTuple):
         return cls(stamp_ns, stamp_ns, stamp_ns, 0, stamp_ns, _NO_RESIDUAL)
 
     def after(self, ruling: Ruling, stamp_ns: int) -> "Track":
-        if ruling.accepted and ruling.distance <= _FULL_TRUST:
+        if ruling.accepted and ruling.distance <= FULL_TRUST:
             return Track.clean(stamp_ns)
         first = (
             (self.first_doubt_ns, self.first_residual)
@@ -109,12 +109,12 @@ def judge(
         sound = math.isfinite(squared + log_determinant)
         distance = math.sqrt(squared) if sound else math.inf
         # A doubtful standstill is more likely slow motion than noise, so it is never weakened.
-        accepted = credible and distance <= (_FULL_TRUST if standing else gate)
+        accepted = credible and distance <= (FULL_TRUST if standing else gate)
         rulings.append(Ruling(channel, accepted, distance, model.residual[block]))
         if accepted:
             rows += range(block.start, block.stop)
-            if distance > _FULL_TRUST:
-                noise[block, block] += (distance / _FULL_TRUST - 1) * spread[block, block]
+            if distance > FULL_TRUST:
+                noise[block, block] += (distance / FULL_TRUST - 1) * spread[block, block]
         if credible and sound and not standing:
             power = _TAIL_FREEDOM + block.stop - block.start
             log_likelihood -= (power * math.log1p(squared / _TAIL_FREEDOM) + log_determinant) / 2

@@ -49,6 +49,12 @@ def timing_health(dropped: Counter[str], used: int) -> Health:
     return Health("timing", Level.WARN, message, values)
 
 
+def ranges_health(counts: Counter[str]) -> Health:
+    share = counts["switched_off"] / counts["rows"]
+    message = f"{share:.1%} switched off, {counts['slips']} slips found by the IMU"
+    return Health("ranges", Level.OK, message, dict(counts))
+
+
 def estimate_health(belief: Belief, has_attitude: bool, imu_silent_s: float) -> Health:
     covariance = belief.covariance()
     values = {

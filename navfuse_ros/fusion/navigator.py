@@ -6,15 +6,16 @@ from typing import ClassVar
 import numpy as np
 
 from navfuse_ros.fusion import startup
-from navfuse_ros.fusion.aiding import AIDING_TYPES, Aiding, AidingRecord
+from navfuse_ros.fusion.aiding import AIDING_TYPES, Aiding
 from navfuse_ros.fusion.calibration import calibrations, element_names
 from navfuse_ros.fusion.filter import Filter
-from navfuse_ros.fusion.health import estimate_health, sensor_health, timing_health
+from navfuse_ros.fusion.health import estimate_health, ranges_health, sensor_health, timing_health
 from navfuse_ros.fusion.imu_intake import ImuIntake
 from navfuse_ros.fusion.models.base import Measurement
 from navfuse_ros.fusion.motion_model import motion_step
 from navfuse_ros.fusion.reporter import Reporter
 from navfuse_ros.fusion.rig import Rig
+from navfuse_ros.fusion.sample_faults import AidingRecord
 from navfuse_ros.fusion.state import fits
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.timescales import nanoseconds
@@ -116,6 +117,8 @@ class Navigator:
             estimate_health(estimator.belief, self._has_attitude(), silent_s),
             timing_health(estimator.dropped, self._measurements),
         ]
+        if counts := estimator.belief.skies[0].counts:
+            parts.append(ranges_health(counts))
         if self._settings.estimator == "smoother":
             solving = self._backend_is_solving(now_ns)
             message = "correcting" if solving else "no corrections, the filter is on its own"

@@ -45,6 +45,8 @@ def recover(belief: Belief, ruling: Ruling, patience_ns: int, start: Belief) -> 
     size = float(np.linalg.norm(ruling.residual))
     fixes = belief.tracks.get("gnss_horizontal")
     fixes_agree = fixes is not None and belief.stamp_ns - fixes.trusted_ns < patience_ns
+    if ruling.channel == "gnss_horizontal":
+        belief.forget_sky()  # Its ambiguities would hold the position where it is.
     match ruling.channel:
         case "gnss_horizontal":
             widen(belief, POSITION, size)
@@ -121,5 +123,6 @@ def _doubt_everything(belief: Belief, start: Belief) -> None:
     scatter_heading(belief, turn_velocity=False)
     belief.states = np.concatenate([favourite.states, belief.states])
     belief.covariances = np.concatenate([favourite.covariances, belief.covariances])
+    belief.skies = favourite.skies + belief.skies
     belief.log_weights = np.append(0.0, belief.log_weights + _RIVAL_LOG_WEIGHT)
     widen(belief, COMPASS_BIAS, DISCREDITED_SIGMA)

@@ -9,6 +9,7 @@ from navfuse_ros.fusion.calibration import TIME_OFFSET, prior_variances
 from navfuse_ros.fusion.models.base import Measurement
 from navfuse_ros.fusion.models.gnss import AntennaPosition, AntennaVelocity
 from navfuse_ros.fusion.models.vehicle import WheelVelocity
+from navfuse_ros.fusion.ranging.epoch import RangeEpoch
 from navfuse_ros.fusion.rig import Rig
 from navfuse_ros.fusion.state import STATE_ROWS, Scene, values
 from navfuse_ros.geometry.arrays import Array
@@ -45,6 +46,9 @@ def gravity_problem(up: Array, rig: Rig) -> str | None:
 
 def shows_motion(measurements: list[Measurement]) -> bool:
     """Return whether these measurements rule out a standstill."""
+    measurements = measurements + [
+        alone for m in measurements if isinstance(m, RangeEpoch) for alone in m.alone
+    ]
     fixes = [m for m in measurements if isinstance(m, AntennaPosition)]
     if len(fixes) > 1:
         travel = fixes[-1].ecef - fixes[0].ecef

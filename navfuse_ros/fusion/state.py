@@ -185,7 +185,7 @@ def estimate_of(
         accel_bias=state[ACCEL_BIAS_ROW],
         calibration_names=names,
         calibration=state[CALIBRATION_ROW:].reshape(-1),
-        covariance=covariance.copy(),
+        covariance=covariance[:ERROR_SIZE, :ERROR_SIZE].copy(),
         vehicle_orientation=None if vehicle is None else quaternion_from_matrix(vehicle),
         heading_known=heading_known,
     )

@@ -10,6 +10,9 @@ from navfuse_ros.fusion.gating import Judgement, Ruling, judge, remember
 from navfuse_ros.fusion.models.base import Instant, Linearized, Measurement
 from navfuse_ros.fusion.models.gnss import AntennaPosition
 from navfuse_ros.fusion.models.vehicle import Rolling
+from navfuse_ros.fusion.ranging.assimilation import assimilate
+from navfuse_ros.fusion.ranging.epoch import RangeEpoch
+from navfuse_ros.fusion.ranging.gaussian import SKY
 from navfuse_ros.fusion.state import corrected
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.compiled import compiled
@@ -23,22 +26,65 @@ from navfuse_ros.geometry.small import (
 from navfuse_ros.inertial.layout import ATTITUDE_AT, POSITION_AT, VELOCITY, VELOCITY_AT
 
 _RELINEARIZE_SPEED = 0.2  # m/s
+_LARGE_LOSS = 3.0  # of log likelihood, beyond which it counts for less and less
 
 
 def update(belief: Belief, measurement: Measurement, at: Instant, gate: float) -> list[Ruling]:
     """Apply a measurement to every hypothesis. Return the rulings of the likeliest."""
     if not measurement.applies(belief.states[0], belief.covariances[0], belief.scene):
         return []
+    if isinstance(measurement, RangeEpoch):
+        return _update_by_ranges(belief, measurement, at, gate)
     judgements = [_update_one(belief, k, measurement, at, gate) for k in range(len(belief.states))]
-    rulings = judgements[0].rulings
-    if not belief.settled:
-        log_likelihoods = np.array([judgement.log_likelihood for judgement in judgements])
-        rulings = judgements[np.argmax(belief.log_weights + log_likelihoods)].rulings
-        belief.reweigh(log_likelihoods)
+    best = _reweigh(belief, np.array([judgement.log_likelihood for judgement in judgements]))
+    rulings = judgements[best].rulings
     remember(belief.tracks, rulings, at.stamp_ns)
     if isinstance(measurement, AntennaPosition) and rulings[0].accepted:
         belief.fix = measurement.fix
     return rulings
+
+
+def _reweigh(belief: Belief, log_likelihoods: Array) -> int:
+    """Weigh the hypotheses, and return which of them, in their old order, is now the likeliest."""
+    if belief.settled:
+        return 0
+    best = int(np.argmax(belief.log_weights + log_likelihoods))
+    belief.reweigh(log_likelihoods)
+    return best
+
+
+def _update_by_ranges(belief: Belief, epoch: RangeEpoch, at: Instant, gate: float) -> list[Ruling]:
+    if belief.located_ns is None:
+        return []
+    try:
+        results = [
+            assimilate(
+                epoch,
+                *epoch.sighted(state, belief.scene, at),
+                sky,
+                covariance,
+                gate,
+                may_search=belief.settled,
+            )
+            for state, sky, covariance in zip(
+                belief.states, belief.skies, belief.covariances, strict=True
+            )
+        ]
+    except np.linalg.LinAlgError:
+        belief.forget_sky()
+        return []
+    belief.states = np.array(list(map(corrected, belief.states, (r.error for r in results))))
+    belief.covariances = np.array(
+        [_followed(result.covariance, result.error, belief.has_north) for result in results]
+    )
+    belief.skies = [result.sky for result in results]
+    # So many rows would let one epoch's unmodelled error decide among the hypotheses.
+    losses = max(r.log_likelihood for r in results) - np.array([r.log_likelihood for r in results])
+    best = results[_reweigh(belief, -_LARGE_LOSS * np.log1p(losses / _LARGE_LOSS))]
+    remember(belief.tracks, best.rulings, at.stamp_ns)
+    if best.rulings[0].accepted:
+        belief.fix = best.fix
+    return best.rulings
 
 
 def _update_one(
@@ -53,10 +99,11 @@ def _update_one(
     if isinstance(measurement, Rolling) and math.hypot(*error[VELOCITY]) > _RELINEARIZE_SPEED:
         # Its angle terms grow with speed, so they must be taken at the speed that it reveals.
         model = measurement.linearize(corrected(state, error), scene, at)
-        model = model._replace(residual=model.residual + model.jacobian @ error)
+        model = model._replace(residual=model.residual + model.jacobian @ error[:ERROR_SIZE])
         error, after = _solve(covariance, model, judgement, belief.has_north)
     if math.isfinite(error.sum()):
         belief.states[k], belief.covariances[k] = corrected(state, error), after
+        belief.skies[k] = belief.skies[k].valued(belief.skies[k].values + error[SKY])
     return judgement
 
 
@@ -66,35 +113,42 @@ def _solve(
     jacobian, residual = model.jacobian, model.residual
     if len(judgement.rows) < len(residual):
         jacobian, residual = jacobian[judgement.rows], residual[judgement.rows]
-    return _kalman(covariance, jacobian, residual, judgement.noise, has_north)
+    error, after = _kalman(covariance, jacobian, residual, judgement.noise)
+    return error, _followed(after, error, has_north)
 
 
 @compiled
 def _kalman(
-    covariance: Array, jacobian: Array, residual: Array, noise: Array, has_north: bool
+    covariance: Array, jacobian: Array, residual: Array, noise: Array
 ) -> tuple[Array, Array]:
     """Return the correction, and the covariance after it in Joseph's form."""
     shared, spread = product(jacobian, covariance), noise.copy()
     add_product(spread, 1.0, jacobian, flipped(shared))
     weight = whitener(spread)
     gain_t = product(flipped(weight), product(weight, shared))
-    gain, after, error = flipped(gain_t), covariance.copy(), np.zeros(ERROR_SIZE)
+    gain, after, error = flipped(gain_t), covariance.copy(), np.zeros(len(covariance))
     add_product(after, -1.0, gain, shared)
     add_product(after, -1.0, flipped(product(jacobian, flipped(after))), gain_t)
     add_product(after, 1.0, gain, product(noise, gain_t))
-    follow = np.zeros((ERROR_SIZE, ERROR_SIZE))
-    for i in range(ERROR_SIZE):
-        follow[i, i] = 1.0
+    for i in range(len(covariance)):
         for j in range(len(residual)):
             error[i] += gain[i, j] * residual[j]
         for j in range(i):
             after[i, j] = after[j, i] = (after[i, j] + after[j, i]) / 2
+    return error, after
 
-    # A time offset moves the position by the velocity, and with no north a turn of the whole
-    # solution changes nothing. These directions follow the estimate, or else its own corrections
-    # would seem to observe them.
+
+@compiled
+def _followed(covariance: Array, error: Array, has_north: bool) -> Array:
+    """Return the covariance about the corrected state.
+
+    A time offset moves the position by the velocity, and with no north a turn of the whole
+    solution changes nothing. These directions follow the estimate, or else its own corrections
+    would seem to observe them.
+    """
+    follow = np.eye(len(covariance))
     add_column(follow, POSITION_AT, TIME_OFFSET, 1.0, vector(error, VELOCITY_AT))
     if not has_north:
         add_block(follow, POSITION_AT, ATTITUDE_AT, -1.0, skew(vector(error, POSITION_AT)))
         add_block(follow, VELOCITY_AT, ATTITUDE_AT, -1.0, skew(vector(error, VELOCITY_AT)))
-    return error, congruence(follow, after)
+    return congruence(follow, covariance)

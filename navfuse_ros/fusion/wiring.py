@@ -17,12 +17,18 @@ _TICK_NS = SECOND_NS // 20
 
 def components(settings: Settings) -> dict[str, Callable[[Settings], Component]]:
     """Return each node's name and the class of its component."""
-    if settings.estimator == "filter":
-        return {"imu": Navigator}
     # Imported here so that the filter runs where GTSAM does not.
-    from navfuse_ros.fusion.backend import Backend
+    chosen: dict[str, Callable[[Settings], Component]] = {}
+    if settings.uses_raw_gnss:
+        from navfuse_ros.gnss.processor import GnssProcessor
 
-    return {"imu": Navigator, "backend": Backend}
+        chosen["gnss"] = GnssProcessor
+    chosen["imu"] = Navigator
+    if settings.estimator == "smoother":
+        from navfuse_ros.fusion.backend import Backend
+
+        chosen["backend"] = Backend
+    return chosen
 
 
 class Pipeline:

@@ -64,6 +64,12 @@ class StepBuffer:
         """Return the steps that end after `start_ns` and no later than `end_ns`."""
         return self._steps[self._index(start_ns + 1) : self._index(end_ns + 1)]
 
+    def leading(self, from_ns: int, to_ns: int) -> Array:
+        """Return a copy of the steps that lead from one step's end to another's, even backwards."""
+        if from_ns <= to_ns:
+            return self.between(from_ns, to_ns).copy()
+        return reversed_steps(self.between(to_ns, from_ns))
+
     def ends_between(self, start_ns: int, end_ns: int) -> NDArray[np.int64]:
         return self._ends[self._index(start_ns + 1) : self._index(end_ns + 1)]
 

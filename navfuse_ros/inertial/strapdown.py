@@ -200,13 +200,13 @@ def propagate(
 
     `sensitivity` has a row for each error and is multiplied by each step's transition matrix.
     Give it, or `covariance`, no columns if it is not wanted. `drift` holds the noise density and
-    the decay rate of the biases and calibrations. Level accelerations under `acceleration_floor`
-    are taken to say nothing about heading: at rest they are only noise, from which a filter would
-    learn a false one.
+    the decay rate of the biases and calibrations; any errors after them in `covariance` are
+    constant. Level accelerations under `acceleration_floor` are taken to say nothing about heading:
+    at rest they are only noise, from which a filter would learn a false one.
     """
     size, with_covariance = drift.shape[1], covariance.shape[1] > 0
     dynamics, change = np.zeros((MOVING_SIZE, CORE_SIZE)), np.zeros((MOVING_SIZE, CORE_SIZE))
-    work, rows = np.zeros((MOVING_SIZE, CORE_SIZE)), np.zeros((MOVING_SIZE, size))
+    work, rows = np.zeros((MOVING_SIZE, CORE_SIZE)), np.zeros((MOVING_SIZE, len(covariance)))
     for index in range(steps.shape[0]):
         step = steps[index]
         dt = step[TIMING, DURATION]

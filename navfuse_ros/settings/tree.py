@@ -13,6 +13,7 @@ from navfuse_ros.settings.declaration import Section, setting
 from navfuse_ros.settings.estimation import BackendSettings, FilterSettings, MapSettings
 from navfuse_ros.settings.gnss import GnssSettings
 from navfuse_ros.settings.graph import FrameSettings, TopicSettings
+from navfuse_ros.settings.ranges import RangeSettings
 from navfuse_ros.settings.sensors import ImuSettings
 from navfuse_ros.settings.streams import StreamSettings
 
@@ -27,6 +28,7 @@ class Settings(Section):
     imu: ImuSettings = field(default_factory=ImuSettings)
     gnss: GnssSettings = field(default_factory=GnssSettings)
     fix: FixSettings = field(default_factory=FixSettings)
+    ranges: RangeSettings = field(default_factory=RangeSettings)
     stillness: StillnessSettings = field(default_factory=StillnessSettings)
     vehicle: VehicleSettings = field(default_factory=VehicleSettings)
     barometer: BarometerSettings = field(default_factory=BarometerSettings)

@@ -24,6 +24,7 @@ from navfuse_ros.geometry.small import (
     add_column,
     matrix,
     plus,
+    put_row,
     rotate,
     row,
     skew,
@@ -71,6 +72,40 @@ def _antenna_velocity(
     return plus(plus(row(state, VELOCITY_ROW), 1.0, swing), ahead, acceleration), acceleration
 
 
+@compilable
+def _antenna_position(
+    state: Array, step: Array, earth: Array, lever: Vec, ahead: float, jacobian: Array
+) -> Vec:
+    """Return the antenna's position `ahead` seconds on, and add its Jacobian to `jacobian`."""
+    velocity, acceleration = _antenna_velocity(
+        state, step, earth, lever, ahead / 2, jacobian, ahead
+    )
+    arm = rotate(matrix(state), lever)
+    add_block(jacobian, 0, ATTITUDE_AT, -1.0, skew(arm))
+    add_block(jacobian, 0, POSITION_AT, 1.0, IDENTITY)
+    add_block(jacobian, 0, ANTENNA_AT, 1.0, matrix(state))
+    add_column(jacobian, 0, TIME_OFFSET, -1.0, plus(velocity, ahead / 2, acceleration))
+    return plus(plus(row(state, POSITION_ROW), 1.0, arm), ahead, velocity)
+
+
+@compiled
+def antenna_motion(
+    state: Array, step: Array, earth: Array, stated_lever: Array, later: float
+) -> tuple[Array, Array]:
+    """Return the antenna's position and velocity in `map` as two rows, and their Jacobian.
+
+    They are for a GNSS stamp that is `later` seconds after the state's own.
+    """
+    ahead, jacobian = later - value(state, TIME_OFFSET), np.zeros((6, ERROR_SIZE))
+    lever = plus(vector(stated_lever, 0), 1.0, triple(state, ANTENNA_AT))
+    motion, by_velocity = np.zeros((2, 3)), jacobian[3:]
+    put_row(motion, 0, _antenna_position(state, step, earth, lever, ahead, jacobian))
+    velocity, acceleration = _antenna_velocity(state, step, earth, lever, ahead, by_velocity, 1.0)
+    add_column(by_velocity, 0, TIME_OFFSET, -1.0, acceleration)
+    put_row(motion, 1, velocity)
+    return motion, jacobian
+
+
 @compiled
 def _position_model(
     state: Array,
@@ -83,16 +118,7 @@ def _position_model(
 ) -> tuple[Array, Array]:
     ahead, jacobian = later - value(state, TIME_OFFSET), np.zeros((3, ERROR_SIZE))
     lever = plus(vector(stated_lever, 0), 1.0, triple(state, ANTENNA_AT))
-    velocity, acceleration = _antenna_velocity(
-        state, step, earth, lever, ahead / 2, jacobian, ahead
-    )
-    arm = rotate(matrix(state), lever)
-    predicted = plus(plus(row(state, POSITION_ROW), 1.0, arm), ahead, velocity)
-    add_block(jacobian, 0, ATTITUDE_AT, -1.0, skew(arm))
-    add_block(jacobian, 0, POSITION_AT, 1.0, IDENTITY)
-    add_block(jacobian, 0, ANTENNA_AT, 1.0, matrix(state))
-    add_column(jacobian, 0, TIME_OFFSET, -1.0, plus(velocity, ahead / 2, acceleration))
-
+    predicted = _antenna_position(state, step, earth, lever, ahead, jacobian)
     measured = map_from_ecef(earth, vector(measured_in_ecef, 0))
     enu_R_map = enu_axes(earth, measured)
     residual = np.array(rotate(matrix(enu_R_map), plus(measured, -1.0, predicted)))
@@ -119,7 +145,20 @@ def _velocity_model(
 
 
 @dataclass(frozen=True, eq=False)
-class AntennaPosition(Measurement):
+class Locating(Measurement):
+    """Says where on Earth the antenna is, by the GNSS clock."""
+
+    needs_north: ClassVar = True
+
+    def imu_stamp_ns(self, state: Array) -> int:
+        return self.stamp_ns - _rounded_ns(values(state)[TIME_OFFSET])
+
+    def applies(self, state: Array, covariance: Array, scene: Scene) -> bool:
+        return scene.frame is not None
+
+
+@dataclass(frozen=True, eq=False)
+class AntennaPosition(Locating):
     """Height is judged apart: it is often bad while the rest is good."""
 
     ecef: Array  # m
@@ -129,13 +168,6 @@ class AntennaPosition(Measurement):
     fix: FixType
 
     channels: ClassVar = {"gnss_horizontal": slice(0, 2), "gnss_vertical": slice(2, 3)}
-    needs_north: ClassVar = True
-
-    def imu_stamp_ns(self, state: Array) -> int:
-        return self.stamp_ns - _rounded_ns(values(state)[TIME_OFFSET])
-
-    def applies(self, state: Array, covariance: Array, scene: Scene) -> bool:
-        return scene.frame is not None
 
     def linearize(self, state: Array, scene: Scene, at: Instant) -> Linearized:
         later = (self.stamp_ns - at.stamp_ns) * 1e-9

@@ -4,7 +4,7 @@ import gtsam
 import numpy as np
 
 from navfuse_ros.fusion.calibration import ERROR_SIZE
-from navfuse_ros.fusion.smoother.variables import Node, bias_of, error_factor
+from navfuse_ros.fusion.smoother.variables import Node, bias_of, error_factor, linear_factor
 from navfuse_ros.fusion.state import CERTAIN, Scene, carried, carried_with_jacobian, difference
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.matrices import whitener
@@ -112,16 +112,6 @@ def _drift_factors(
         before.bias, after.bias, gtsam.imuBias.ConstantBias(), walk
     )
     weights = 1 / sigmas[CALIBRATION]
-    decay, zero = np.exp(-drift[DRIFT_DECAY, CALIBRATION] * duration), np.zeros(len(weights))
-    linear = gtsam.JacobianFactor(
-        before.calibration,
-        np.diag(-decay * weights),
-        after.calibration,
-        np.diag(weights),
-        zero,
-        gtsam.noiseModel.Unit.Create(len(weights)),
-    )
-    about = gtsam.Values()
-    about.insert(before.calibration, zero)
-    about.insert(after.calibration, zero)
-    return [biases, gtsam.LinearContainerFactor(linear, about)]
+    decay = np.exp(-drift[DRIFT_DECAY, CALIBRATION] * duration)
+    matrices = {before.calibration: np.diag(-decay * weights), after.calibration: np.diag(weights)}
+    return [biases, linear_factor(matrices, np.zeros(len(weights)))]

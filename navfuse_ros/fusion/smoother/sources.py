@@ -2,25 +2,25 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from typing import ClassVar, NamedTuple, Protocol
 
 import gtsam
 import numpy as np
 
-from navfuse_ros.fusion.aiding import AIDING_TYPES, Aiding
+from navfuse_ros.fusion.aiding import Aiding
 from navfuse_ros.fusion.calibration import TIME_OFFSET
 from navfuse_ros.fusion.gating import Track, judge, remember
 from navfuse_ros.fusion.models.base import Instant, Measurement
 from navfuse_ros.fusion.models.gnss import AntennaPosition
 from navfuse_ros.fusion.models.vehicle import WheelVelocity
-from navfuse_ros.fusion.rig import Rig
+from navfuse_ros.fusion.ranging.epoch import RangeEpoch
 from navfuse_ros.fusion.smoother.variables import Node, error_factor
 from navfuse_ros.fusion.smoother.window import Additions, Window
 from navfuse_ros.fusion.state import CERTAIN, carried, carried_with_jacobian
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.matrices import congruence, whitener
 from navfuse_ros.geometry.timescales import nanoseconds
-from navfuse_ros.inertial.steps import reversed_steps
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.exchange import InertialBatch
 from navfuse_ros.records.navigation import Verdict
@@ -35,8 +35,8 @@ class FactorSource(Protocol):
 
     inputs: ClassVar[tuple[type, ...]]
 
-    def take(self, record: Record) -> None:
-        """Keep a record of a type in `inputs` until the window reaches it."""
+    def take(self, record: Record | Measurement) -> None:
+        """Keep a record or a measurement of a type in `inputs` until the window reaches it."""
 
     def wanted_stamps(self, window: Window) -> list[int]:
         """Return the instants, on the IMU's clock, at which it would like a node."""
@@ -46,6 +46,21 @@ class FactorSource(Protocol):
 
         After a restart or a solver failure `window` is a new object, with an empty graph.
         """
+
+    def review(self, window: Window, additions: Additions) -> None:
+        """Replace the factors that the solution has shown to be wrongly weighted."""
+
+
+def stamps_after(measurements: Iterable[Measurement], window: Window) -> list[int]:
+    """Return an instant a little after each measurement by the GNSS clock.
+
+    The filter, whose time offset may differ a little, then agrees that the measurement lies before
+    a node at that instant, and neither loses it nor counts it twice.
+    """
+    node = window.nodes[-1]
+    doubt = math.sqrt(node.covariance[TIME_OFFSET, TIME_OFFSET])
+    margin_ns = nanoseconds(round(min(2 * doubt, _LARGEST_MARGIN_S), 3))
+    return [measurement.imu_stamp_ns(node.state) + margin_ns for measurement in measurements]
 
 
 class _Term(NamedTuple):
@@ -59,36 +74,32 @@ class _Term(NamedTuple):
 class ModelSource:
     """Brings the filter's measurement models into the graph, as one factor for each node."""
 
-    inputs: ClassVar[tuple[type, ...]] = (*AIDING_TYPES, InertialBatch)
+    inputs: ClassVar[tuple[type, ...]] = (Measurement, InertialBatch)
 
-    def __init__(self, settings: Settings, rig: Rig) -> None:
-        self.aiding = Aiding(settings, rig)
+    def __init__(self, settings: Settings, aiding: Aiding) -> None:
+        self._aiding = aiding
         self.tracks: dict[str, Track] = {}
         self.counts: Counter[str] = Counter()
         self._gate = settings.filter.gate
         self._keep_ns = nanoseconds(settings.filter.history + settings.backend.delay)
         self._waiting: list[Measurement] = []
 
-    def take(self, record: Record) -> None:
+    def take(self, record: Record | Measurement) -> None:
         if isinstance(record, InertialBatch):
-            self._waiting += map(self.aiding.standing, record.stillness)
-            self._waiting += self.aiding.constraints(record.start_ns, record.stamp_ns)
+            self._waiting += map(self._aiding.standing, record.stillness)
+            self._waiting += self._aiding.constraints(record.start_ns, record.stamp_ns)
             near = [m for m in self._waiting if abs(m.stamp_ns - record.stamp_ns) < self._keep_ns]
             self._waiting = near
-        elif isinstance(record, AIDING_TYPES):
-            self._waiting += self.aiding.measurements(record)
+        elif isinstance(record, Measurement) and not isinstance(record, RangeEpoch):
+            self._waiting.append(record)
             del self._waiting[:-_MOST_WAITING]
 
     def wanted_stamps(self, window: Window) -> list[int]:
-        # A little after each fix: the filter, whose time offset may differ a little, then agrees
-        # that the fix lies before the node, and neither loses it nor counts it twice.
-        node = window.nodes[-1]
-        doubt = math.sqrt(node.covariance[TIME_OFFSET, TIME_OFFSET])
-        margin_ns = nanoseconds(round(min(2 * doubt, _LARGEST_MARGIN_S), 3))
         kinds = (AntennaPosition, WheelVelocity) if window.is_coasting else AntennaPosition
-        return [
-            m.imu_stamp_ns(node.state) + margin_ns for m in self._waiting if isinstance(m, kinds)
-        ]
+        return stamps_after((m for m in self._waiting if isinstance(m, kinds)), window)
+
+    def review(self, window: Window, additions: Additions) -> None:
+        """Its measurements are judged once, on the way in."""
 
     def contribute(self, window: Window, additions: Additions) -> list[Verdict]:
         newest = window.nodes[-1]
@@ -120,11 +131,7 @@ class ModelSource:
         window: Window,
         verdicts: list[Verdict],
     ) -> _Term | None:
-        if node.stamp_ns <= at.stamp_ns:
-            steps = window.steps.between(node.stamp_ns, at.stamp_ns).copy()
-        else:
-            steps = reversed_steps(window.steps.between(at.stamp_ns, node.stamp_ns))
-        scene = window.scene
+        steps, scene = window.steps.leading(node.stamp_ns, at.stamp_ns), window.scene
         state, motion_noise = carried(window.state(node), CERTAIN, steps, scene, window.drift)
         if not measurement.applies(state, covariance, scene):
             return None

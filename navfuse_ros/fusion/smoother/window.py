@@ -9,7 +9,7 @@ import numpy as np
 from navfuse_ros.fusion.calibration import ANTENNA, AXLE, BAROMETER_OFFSET, ERROR_SIZE, FIX_ERROR
 from navfuse_ros.fusion.smoother import variables
 from navfuse_ros.fusion.smoother.motion_factors import motion_factors, prior_factor
-from navfuse_ros.fusion.smoother.variables import Node
+from navfuse_ros.fusion.smoother.variables import Companion, Node
 from navfuse_ros.fusion.state import Scene, carried, difference
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.inertial.layout import ATTITUDE, CALIBRATION, VELOCITY
@@ -24,6 +24,13 @@ class SolverError(RuntimeError):
     """The graph gave no usable solution."""
 
 
+@dataclass(eq=False)
+class Slot:
+    """Where a factor is in the graph, so that it can be replaced while its nodes remain."""
+
+    index: int | None = None
+
+
 @dataclass
 class Additions:
     """What one update adds to the graph."""
@@ -33,6 +40,12 @@ class Additions:
     # When each variable was last of use. It is marginalised one lag later, so a landmark or an
     # ambiguity lives for as long as its source renews it here.
     stamps_ns: dict[int, int] = field(default_factory=dict)
+    slots: dict[int, Slot] = field(default_factory=dict)  # by place in `factors`
+
+    def replace(self, slot: Slot, factor: gtsam.NonlinearFactor) -> None:
+        """Add a factor in place of the slot's, if it has one."""
+        self.slots[self.factors.size()] = slot
+        self.factors.add(factor)
 
 
 class Window:
@@ -67,6 +80,10 @@ class Window:
         """Return the present estimate of a node."""
         return node.state if node.index >= self._solved else self._read(node)
 
+    def values(self, companion: Companion) -> Array:
+        """Return the present estimate of a companion."""
+        return self.solver.calculateEstimateVector(companion.key)[: len(companion.values)]
+
     def nodes_around(self, stamp_ns: int) -> tuple[Node, Node] | None:
         """Return the nodes before and at or after a stamp, or None if it is outside the window."""
         index = bisect.bisect_left(self.nodes, stamp_ns, key=lambda node: node.stamp_ns)
@@ -75,7 +92,7 @@ class Window:
     def extend(self, stamp_ns: int) -> Additions:
         """Append a node at the end of a step. Return its factors, for sources to add to."""
         before, additions = self.nodes[-1], Additions()
-        after = Node(before.index + 1, stamp_ns, *self.predict(stamp_ns))
+        after = Node(before.index + 1, stamp_ns, *self.predict(stamp_ns), before.companion)
         self.nodes.append(after)
         fresh = [after]
         if before.index > self._solved:
@@ -92,13 +109,20 @@ class Window:
     def solve(self, additions: Additions) -> None:
         """Update the graph, and store the newest node's state and covariance in it."""
         newest = self.nodes[-1]
+        if newest.companion and additions.stamps_ns:
+            additions.stamps_ns[newest.companion.key] = newest.stamp_ns
         # Marginalising re-eliminates the whole window, while other updates touch only its newest
         # end. Rounding the stamps makes variables leave in groups, so that it happens seldom.
         seconds = {
             key: (ns - self._start_ns) // self._lag_ns * self._lag_ns * 1e-9
             for key, ns in additions.stamps_ns.items()
         }
-        self.solver.update(additions.factors, additions.values, seconds)
+        replaced = [slot.index for slot in additions.slots.values() if slot.index is not None]
+        self.solver.update(additions.factors, additions.values, seconds, replaced)
+        if additions.slots:
+            indices = self.solver.getISAM2Result().getNewFactorsIndices()
+            for place, slot in additions.slots.items():
+                slot.index = indices[place]
         previous, state = newest.state, self._read(newest)
         for _ in range(_EXTRA_ITERATIONS):
             moved = np.abs(difference(state, previous))
@@ -107,16 +131,26 @@ class Window:
             self.solver.update()
             previous, state = state, self._read(newest)
 
-        tangent = self.solver.getISAM2().jointMarginalCovariance(newest.keys).fullMatrix()
-        to_error = variables.error_from_tangent(state)
-        covariance = to_error @ tangent @ to_error.T
+        covariance = self._covariance(newest, state)
         if not np.isfinite(state.sum() + covariance.sum()) or np.diag(covariance).min() <= 0:
             raise SolverError("the solution is not finite")
-        newest.state, newest.covariance = state, (covariance + covariance.T) / 2
+        newest.state, newest.covariance = state, np.ascontiguousarray(covariance + covariance.T) / 2
+        if newest.companion:
+            newest.companion.values = self.values(newest.companion)
         self._solved = newest.index
         while not self.solver.getISAM2().valueExists(self.nodes[0].pose):
             del self.nodes[0]
         self.steps.forget_until(self.nodes[0].stamp_ns)
+
+    def _covariance(self, node: Node, state: Array) -> Array:
+        keys, size = node.keys, ERROR_SIZE
+        if node.companion:
+            keys, size = [*keys, node.companion.key], size + len(node.companion.values)
+        covariance = self.solver.getISAM2().jointMarginalCovariance(keys).fullMatrix()[:size, :size]
+        to_error = variables.error_from_tangent(state)
+        covariance[:ERROR_SIZE] = to_error @ covariance[:ERROR_SIZE]
+        covariance[:, :ERROR_SIZE] = covariance[:, :ERROR_SIZE] @ to_error.T
+        return covariance
 
     def _read(self, node: Node) -> Array:
         solver = self.solver
@@ -143,6 +177,7 @@ def _solver_parameters() -> gtsam.ISAM2Params:
         (variables.VELOCITY_SYMBOL, [_LINEAR_STEP] * 3),
         (variables.BIAS_SYMBOL, [_LINEAR_STEP] * 3 + [_ANGLE_STEP] * 3),
         (variables.CALIBRATION_SYMBOL, calibration_steps[CALIBRATION]),
+        *((symbol, [1e9] * width) for symbol, width in variables.COMPANION_SYMBOLS.items()),
     ):
         thresholds.insert((symbol, np.array(steps)))
     parameters.setRelinearizeThreshold(thresholds)

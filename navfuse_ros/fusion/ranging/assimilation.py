@@ -1,0 +1,181 @@
+"""One epoch of ranges against a Gaussian belief: the decisions, and the belief after them.
+
+The filter keeps the belief. The smoother turns the decisions into factors.
+"""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from navfuse_ros.fusion.gating import Ruling
+from navfuse_ros.fusion.models.base import Linearized
+from navfuse_ros.fusion.ranging.epoch import CODE, PHASE, RATE, RangeEpoch
+from navfuse_ros.fusion.ranging.faults import Faults, Shift, find_faults, softening
+from navfuse_ros.fusion.ranging.fixing import Ties, Tracks
+from navfuse_ros.fusion.ranging.gaussian import VEHICLE, conditioned, passed
+from navfuse_ros.fusion.ranging.holding import Floats, Holding, hold
+from navfuse_ros.fusion.ranging.sky import (
+    Passage,
+    Sky,
+    allow_jumps,
+    elapsed_s,
+    passage,
+    renew,
+    repetition,
+    white_sigmas,
+)
+from navfuse_ros.fusion.ranging.switches import next_switches
+from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.inertial.layout import POSITION
+from navfuse_ros.records.gnss import Flags
+from navfuse_ros.records.sensors import FixType
+
+_UNKNOWN_SIGMA = 100.0  # m
+_CODE_NOISE_LIFE_S = 2.0
+
+
+class Weights(NamedTuple):
+    shared: Array
+    variances: Array
+    switches: Array
+
+    def noise(self) -> Array:
+        return self.shared + np.diag(self.variances / self.switches**2)
+
+
+class Assimilation(NamedTuple):
+    step: Passage
+    weights: Weights
+    ties: Ties
+    error: Array  # of the vehicle
+    covariance: Array
+    sky: Sky
+    log_likelihood: float
+    rulings: list[Ruling]
+    fix: FixType
+
+
+class _Prediction(NamedTuple):
+    values: Array  # of the sky
+    covariance: Array
+    surprises: Array
+
+
+def assimilate(
+    epoch: RangeEpoch,
+    model: Linearized,
+    by_antenna: Array,
+    sky: Sky,
+    covariance: Array,
+    gate: float,
+    *,
+    may_search: bool = True,
+) -> Assimilation:
+    """`model` and `by_antenna` are the epoch's own, taken at the belief's mean."""
+    wide = _UNKNOWN_SIGMA + 3 * math.sqrt(covariance[POSITION, POSITION].trace())
+    step, phases = passage(sky, epoch, model.residual, wide), epoch.blocks[PHASE]
+    jacobian, white = np.hstack([model.jacobian, step.design]), white_sigmas(epoch) ** 2
+
+    def predict() -> _Prediction:
+        values = step.matrix @ sky.values + step.offset
+        after = passed(covariance, step.matrix, step.noise)
+        return _Prediction(values, after, model.residual - step.design @ values)
+
+    def spread_of(prior: _Prediction) -> Array:
+        return jacobian @ prior.covariance @ jacobian.T + model.noise + np.diag(white)
+
+    prior = predict()
+    spread = spread_of(prior)
+    if jumped := allow_jumps(step, epoch, prior.surprises, spread.diagonal(), wide):
+        prior = predict()
+        spread = spread_of(prior)
+    faults = find_faults(epoch, prior.surprises, spread, by_antenna)
+    if (slips := faults.rows[phases]).any():
+        renew(step, slips, prior.surprises[phases], wide)
+        prior = predict()
+    shared = model.noise + softening(epoch, by_antenna, faults, gate)
+    weights = _weights(epoch, sky, faults, shared, white)
+    after = conditioned(prior.covariance, jacobian, prior.surprises, weights.noise())
+
+    tracks = Tracks(epoch, step.columns, len(step.names))
+    elapsed, slipped = elapsed_s(sky, epoch), _slipped(sky, tracks.names, slips)
+    holding = hold(
+        tracks,
+        Floats(prior.values, after.error, after.covariance),
+        np.where(slips, math.nan, tracks.integers(sky.held if elapsed < math.inf else {})),
+        np.where([name in slipped for name in tracks.names], math.nan, epoch.integers),
+        by_antenna[phases, :3],
+        elapsed,
+        search=may_search and epoch.settings.fixing,
+    )
+    counts = Counter(
+        epochs=1,
+        rows=len(white),
+        switched_off=int(np.count_nonzero(weights.switches < 0.5)),
+        slips=int(slips.sum()),
+        clock_jumps=int(jumped),
+        integers_found=holding.found,
+    )
+    held = zip(tracks.names, holding.integers.tolist(), strict=True)
+    new_sky = Sky(
+        stamp_ns=epoch.stamp_ns,
+        differential=epoch.differential,
+        names=step.names,
+        values=holding.belief.values,
+        seen_ns=step.seen_ns,
+        switches=dict(zip(epoch.names[: phases.start], weights.switches.tolist(), strict=False)),
+        held={name: integer for name, integer in held if not math.isnan(integer)},
+        slipped=slipped,
+        counts=sky.counts + counts,
+    )
+    return Assimilation(
+        step,
+        weights,
+        holding.ties,
+        holding.belief.error[VEHICLE],
+        holding.belief.covariance,
+        new_sky,
+        after.log_likelihood,
+        _rulings(epoch, faults, holding.dispute, gate),
+        _fix_type(epoch, tracks, holding),
+    )
+
+
+def _slipped(sky: Sky, names: list[str], slips: Flags) -> frozenset[str]:
+    return frozenset(n for n, slip in zip(names, slips, strict=True) if slip or n in sky.slipped)
+
+
+def _weights(epoch: RangeEpoch, sky: Sky, faults: Faults, shared: Array, white: Array) -> Weights:
+    elapsed, rows = elapsed_s(sky, epoch), slice(0, epoch.blocks[PHASE].start)
+    before = np.array([sky.switches.get(name, math.nan) for name in epoch.names[rows]])
+    variances, switches, codes = white.copy(), np.ones(len(white)), epoch.blocks[CODE]
+    variances[codes] *= np.where(
+        np.isnan(before[codes]), 1, repetition(elapsed, _CODE_NOISE_LIFE_S)
+    )
+    if epoch.settings.switches:
+        steady = next_switches(faults.squared[rows], before, elapsed)
+        # A row that fails its test is turned down at once, but comes back gradually.
+        sudden = next_switches(faults.squared[rows], before * math.nan, elapsed)
+        switches[rows] = np.where(faults.rows[rows], np.minimum(steady, sudden), steady)
+    return Weights(shared, variances, switches)
+
+
+def _rulings(epoch: RangeEpoch, faults: Faults, dispute: Shift | None, gate: float) -> list[Ruling]:
+    """Put the epoch's agreement with the prediction in the terms of a fix and a velocity."""
+    shift = max(faults.shifts[CODE], faults.shifts[PHASE], key=lambda shift: shift.distance)
+    distance, vector = dispute or shift
+    rulings = [Ruling("gnss_horizontal", not dispute and distance <= gate, distance, vector)]
+    if epoch.names[epoch.blocks[RATE]]:
+        distance, vector = faults.shifts[RATE]
+        rulings.append(Ruling("gnss_velocity", distance <= gate, distance, vector))
+    return rulings
+
+
+def _fix_type(epoch: RangeEpoch, tracks: Tracks, holding: Holding) -> FixType:
+    if not epoch.differential:
+        return FixType.SINGLE
+    if tracks.is_fixed(holding.integers) and not holding.dispute:
+        return FixType.FIXED
+    return FixType.FLOAT if tracks.names else FixType.DGPS
