@@ -11,7 +11,9 @@ from navfuse_ros.cli.options import Config, Out, Overrides
 def replay(
     inputs: Annotated[
         list[Path],
-        typer.Argument(metavar="INPUT...", help="ROS 1 or 2 bags, IMU CSV, RTKLIB .pos."),
+        typer.Argument(
+            metavar="INPUT...", help="ROS 1 or 2 bags, IMU CSV, RTKLIB .pos, RINEX, UBX, RTCM 3."
+        ),
     ],
     out: Out,
     config: Config = None,
@@ -23,6 +25,12 @@ def replay(
     truth: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A reference to measure errors against.")
     ] = None,
+    base: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A base station's RINEX, RTCM 3 or UBX.")
+    ] = None,
+    smooth: Annotated[
+        bool, typer.Option("--smooth", help="Also write smoothed.csv, which uses later data too.")
+    ] = False,
 ) -> None:
     """Run recordings through the estimator, and write a trajectory and a report."""
     from navfuse_ros.cli.console import print_summary, progress_bar
@@ -33,5 +41,5 @@ def replay(
     settings = load_settings(config, overrides or [])
     spans = parse_spans(deny_gnss or [])
     with progress_bar("Replaying") as show:
-        summary = replay_files(inputs, out, settings, spans, truth, show)
+        summary = replay_files(inputs, out, settings, spans, truth, show, base=base, smooth=smooth)
     print_summary(summary, out)

@@ -37,6 +37,7 @@ from navfuse_ros.inertial.steps import COASTING, TIMING
 
 _HEADINGS = 8
 _HEADING_SIGMA = math.pi / _HEADINGS
+_HINT_SIGMA = math.radians(10)
 _LOST_HEADING_SIGMA = math.radians(35)
 _MOUNTINGS = 4
 _MOUNTING_SIGMA = math.radians(25)
@@ -72,24 +73,29 @@ def widen(belief: Belief, where: slice | int, sigma: float) -> None:
 
 
 def scatter_heading(belief: Belief, *, turn_velocity: bool) -> None:
-    """Replace each hypothesis by one for every heading.
+    """Replace each hypothesis by one for every heading, or at first for the hinted one.
 
     With `turn_velocity` the velocity is known in the body and turns with it.
     """
     if belief.has_north:
         belief.keep([0])
+    angles, sigma = [turn * math.tau / _HEADINGS for turn in range(_HEADINGS)], _HEADING_SIGMA
+    if not belief.has_north and belief.north_hint is not None:
+        angles, sigma = [belief.north_hint], _HINT_SIGMA
     turned = [
-        _turned(belief, k, turn * math.tau / _HEADINGS, turn_velocity)
-        for turn in range(_HEADINGS)
+        _turned(belief, k, angle, sigma, turn_velocity)
+        for angle in angles
         for k in range(len(belief.states))
     ]
     belief.states, belief.covariances = map(np.array, zip(*turned, strict=True))
-    belief.log_weights, belief.has_north = np.tile(belief.log_weights, _HEADINGS), True
-    belief.skies = belief.skies * _HEADINGS
+    belief.log_weights, belief.has_north = np.tile(belief.log_weights, len(angles)), True
+    belief.skies = belief.skies * len(angles)
     belief.restructured()
 
 
-def _turned(belief: Belief, k: int, angle: float, turn_velocity: bool) -> tuple[Array, Array]:
+def _turned(
+    belief: Belief, k: int, angle: float, sigma: float, turn_velocity: bool
+) -> tuple[Array, Array]:
     state = belief.states[k].copy()
     up = vertical(belief.scene.earth, state)
     turn = matrix_from_vector(angle * up)
@@ -102,7 +108,7 @@ def _turned(belief: Belief, k: int, angle: float, turn_velocity: bool) -> tuple[
         state[VELOCITY_ROW] = turn @ state[VELOCITY_ROW]
         change[VELOCITY, VELOCITY], direction[VELOCITY] = turn, np.cross(up, state[VELOCITY_ROW])
     covariance = change @ belief.covariances[k] @ change.T
-    return state, covariance + _HEADING_SIGMA**2 * np.outer(direction, direction)
+    return state, covariance + sigma**2 * np.outer(direction, direction)
 
 
 def _heading_is_lost(belief: Belief) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from typing import ClassVar
 
 from navfuse_ros.fusion.aiding import AIDING_TYPES, Aiding
@@ -16,13 +17,14 @@ from navfuse_ros.fusion.smoother.sources import FactorSource, ModelSource
 from navfuse_ros.fusion.smoother.variables import Node
 from navfuse_ros.fusion.smoother.window import Additions, Window
 from navfuse_ros.fusion.state import Scene, estimate_of, fits, state_of
+from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.pose import Pose
 from navfuse_ros.geometry.timescales import SECOND_NS, nanoseconds
 from navfuse_ros.inertial.steps import STEP_SHAPE, StepBuffer
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.exchange import InertialBatch, StateEstimate
-from navfuse_ros.records.navigation import Health, Level, Localization, Verdict
-from navfuse_ros.records.sensors import Mounting
+from navfuse_ros.records.navigation import Health, Level, Localization, Solution, Verdict
+from navfuse_ros.records.sensors import FixType, Mounting
 from navfuse_ros.settings.graph import NONE
 from navfuse_ros.settings.tree import Settings
 
@@ -48,6 +50,7 @@ class Backend:
         self._models, self._ranges = ModelSource(settings, self._aiding), RangeSource(settings)
         self.sources: list[FactorSource] = [self._ranges, self._models]
         self.window: Window | None = None
+        self.on_solved: Callable[[Window], None] = lambda _: None
         self._batch: InertialBatch | None = None  # the newest
         self._batch_arrival_ns = 0
         self._lateness_ns = 0  # the most by which a measurement has trailed the IMU of late
@@ -98,6 +101,21 @@ class Backend:
             Health("smoother", level, message, values),
             *([ranges_health(counts)] if counts else []),
         ]
+
+    def solution(
+        self,
+        stamp_ns: int,
+        state: Array,
+        covariance: Array,
+        step: Array,
+        scene: Scene,
+        fix: FixType,
+    ) -> Solution:
+        """Return the motion of `base_link` that a state at the end of a step implies."""
+        has_attitude = self._settings.topics.imu != NONE or self._aiding.wheels is not None
+        imu_T_base = self._rig.imu_T_base if has_attitude else Pose.identity()
+        packed = packed_motion(state, covariance, step, scene, imu_T_base, self._settings.map.clock)
+        return solution_of(stamp_ns, packed, scene, fix, has_attitude=has_attitude)
 
     def _offer(self, record: Record | Measurement) -> None:
         for source in self.sources:
@@ -187,6 +205,7 @@ class Backend:
                 verdicts += source.contribute(window, additions)
             window.solve(additions)
             self._review(window)
+            self.on_solved(window)
             self._counts["updates"] += 1
         # GTSAM's C++ exceptions arrive as these; numpy's LinAlgError is a ValueError.
         except (RuntimeError, IndexError, ValueError) as error:
@@ -221,11 +240,9 @@ class Backend:
 
     def _localization(self, window: Window, batch: InertialBatch) -> Localization:
         state, covariance = window.predict(batch.stamp_ns)
-        has_attitude = self._settings.topics.imu != NONE or self._aiding.wheels is not None
-        imu_T_base = self._rig.imu_T_base if has_attitude else Pose.identity()
-        step, scene, clock = window.steps.newest, window.scene, self._settings.map.clock
-        packed = packed_motion(state, covariance, step, scene, imu_T_base, clock)
-        solution = solution_of(batch.stamp_ns, packed, scene, batch.fix, has_attitude=has_attitude)
+        solution = self.solution(
+            batch.stamp_ns, state, covariance, window.steps.newest, window.scene, batch.fix
+        )
         return localization_of(
             "smoother",
             solution,

@@ -41,6 +41,7 @@ class Belief:
     log_weights: Array
     skies: list[Sky] = field(default_factory=lambda: [Sky()])
     has_north: bool = False  # False while the heading is only a convention
+    north_hint: float | None = None  # rad, by which that convention must be turned, if known
     located_ns: int | None = None  # the first position fix
     fix: FixType = FixType.NONE  # of the last one accepted
     tracks: dict[str, Track] = field(default_factory=dict)

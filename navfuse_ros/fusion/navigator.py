@@ -20,6 +20,7 @@ from navfuse_ros.fusion.state import fits
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.timescales import nanoseconds
 from navfuse_ros.inertial.front_end import InertialFrontEnd
+from navfuse_ros.inertial.steps import STEP_SHAPE
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.exchange import InertialBatch, StateEstimate
 from navfuse_ros.records.navigation import (
@@ -186,7 +187,7 @@ class Navigator:
             return
         measurements = [m for m in self._first_measurements if m.stamp_ns > self._first_ns]
         resting = self._front_end.quiet and not startup.shows_motion(measurements)
-        estimator = self._start(self._first_ns, up, resting)
+        estimator = self._start(self._first_ns, up, steps, resting)
         for measurement in measurements:
             estimator.add(measurement)
         for (end_ns, _), step in zip(
@@ -195,8 +196,9 @@ class Navigator:
             self._advance(end_ns, step)
         self._first_steps.clear()
 
-    def _start(self, stamp_ns: int, up: Array | None, resting: bool) -> Filter:
+    def _start(self, stamp_ns: int, up: Array | None, steps: Array, resting: bool) -> Filter:
         belief = startup.first_belief(stamp_ns, up, resting, self._rig, self._settings)
+        belief.north_hint = startup.north_hint(belief, steps, self._rig, self._settings)
         estimator = Filter(belief, self._settings)
         self._running = estimator, Reporter(estimator, self._rig, self._settings)
         return estimator
@@ -218,7 +220,9 @@ class Navigator:
     def _keep_pace_with(self, stamp_ns: int, now_ns: int) -> None:
         """With no IMU, the measurements' own stamps carry time forward."""
         if self._running is None:
-            self._start(stamp_ns - _SHORTEST_COAST_NS, None, resting=False)
+            self._start(
+                stamp_ns - _SHORTEST_COAST_NS, None, np.zeros((0, *STEP_SHAPE)), resting=False
+            )
         if self._pace is not None:
             # One stamp from the far future must not drag the estimate after it.
             expected_ns = self._pace[0] + now_ns - self._pace[1]

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from navfuse_ros.fusion.belief import Belief
-from navfuse_ros.fusion.calibration import TIME_OFFSET, prior_variances
+from navfuse_ros.fusion.calibration import TIME_OFFSET, drift_array, prior_variances
 from navfuse_ros.fusion.models.base import Measurement
 from navfuse_ros.fusion.models.gnss import AntennaPosition, AntennaVelocity
 from navfuse_ros.fusion.models.vehicle import WheelVelocity
 from navfuse_ros.fusion.ranging.epoch import RangeEpoch
 from navfuse_ros.fusion.rig import Rig
-from navfuse_ros.fusion.state import STATE_ROWS, Scene, values
+from navfuse_ros.fusion.state import NOT_WANTED, STATE_ROWS, Scene, carried, values
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.earth import Geodetic
 from navfuse_ros.geometry.rotations import axes_from
@@ -78,3 +78,12 @@ def first_belief(
     origin = None if settings.map.origin is None else Geodetic(*settings.map.origin)
     scene = Scene.at(origin, None)
     return Belief(stamp_ns, stamp_ns, scene, state[None], np.diag(variances)[None], np.zeros(1))
+
+
+def north_hint(belief: Belief, steps: Array, rig: Rig, settings: Settings) -> float | None:
+    """Return the turn that gives the stated heading after the steps, where output begins."""
+    if settings.map.start_heading_deg is None:
+        return None
+    state = carried(belief.states[0], NOT_WANTED, steps, belief.scene, drift_array(settings))[0]
+    east, north, _ = state[:3] @ rig.imu_T_base.rotation[:, 0]
+    return math.radians(settings.map.start_heading_deg) - math.atan2(north, east)

@@ -82,8 +82,7 @@ def _update_by_ranges(belief: Belief, epoch: RangeEpoch, at: Instant, gate: floa
     losses = max(r.log_likelihood for r in results) - np.array([r.log_likelihood for r in results])
     best = results[_reweigh(belief, -_LARGE_LOSS * np.log1p(losses / _LARGE_LOSS))]
     remember(belief.tracks, best.rulings, at.stamp_ns)
-    if best.rulings[0].accepted:
-        belief.fix = best.fix
+    belief.fix = best.fix
     return best.rulings
 
 

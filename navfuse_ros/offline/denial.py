@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 from navfuse_ros.errors import InputError
 from navfuse_ros.geometry.timescales import nanoseconds
-from navfuse_ros.records.sensors import Mounting, PositionFix, SensorRecord, VelocityFix
+from navfuse_ros.records.component import Record
+from navfuse_ros.records.gnss import RawGnssRecord, RoverObservations
+from navfuse_ros.records.sensors import Mounting, PositionFix, VelocityFix
 
 _LONGEST_S = 1e9
 
@@ -34,8 +36,11 @@ class Denial:
         self.first_ns: int | None = None
         self.spans_ns: list[tuple[int, int]] = []  # known once the first sample has been seen
 
-    def withholds(self, record: SensorRecord) -> bool:
-        if isinstance(record, Mounting):
+    def withholds(self, record: Record) -> bool:
+        # These may be stamped long before the first sample.
+        if isinstance(record, Mounting | RawGnssRecord) and not isinstance(
+            record, RoverObservations
+        ):
             return False
         if self.first_ns is None:
             self.first_ns = first_ns = record.stamp_ns
@@ -43,6 +48,6 @@ class Denial:
                 (first_ns + nanoseconds(start), first_ns + nanoseconds(end))
                 for start, end in self._spans
             ]
-        return isinstance(record, (PositionFix, VelocityFix)) and any(
+        return isinstance(record, (PositionFix, VelocityFix, RoverObservations)) and any(
             start_ns <= record.stamp_ns < end_ns for start_ns, end_ns in self.spans_ns
         )

@@ -13,8 +13,8 @@ from navfuse_ros.formats.trajectory import Reference, TrajectoryWriter
 from navfuse_ros.fusion.wiring import Pipeline, warm_up
 from navfuse_ros.offline.denial import Denial
 from navfuse_ros.offline.stopwatch import Stopwatch
+from navfuse_ros.records.component import Record
 from navfuse_ros.records.navigation import Health, Level, Localization, Solution, Verdict
-from navfuse_ros.records.sensors import SensorRecord
 from navfuse_ros.report.log import RunLog
 from navfuse_ros.report.run import RunInfo
 from navfuse_ros.report.summary import Summary
@@ -23,6 +23,7 @@ from navfuse_ros.settings.declaration import walk
 from navfuse_ros.settings.tree import Settings
 
 _BLOCK = 200  # records
+_MOSTLY = 0.8
 
 
 class Run:
@@ -34,10 +35,11 @@ class Run:
         self._denial, self._log, self._stopwatch = Denial(denied), RunLog(), Stopwatch()
         self._pipeline = Pipeline(settings, self._stopwatch.add)
         self._now_ns = self._end_ns = 0
+        self._smoothed_share: float | None = None
 
     def estimate(
         self,
-        arrivals: Iterable[tuple[int, SensorRecord]],
+        arrivals: Iterable[tuple[int, Record]],
         source: str,
         on_progress: Callable[[int], None],
     ) -> None:
@@ -60,12 +62,24 @@ class Run:
             gc.unfreeze()
         parts = {part.part: part for part in self._health()["imu"]}
         troubles = {name: part.message for name, part in parts.items() if part.level != Level.OK}
-        if "timing" in troubles and self._log.origin is None and "fix samples" in parts:
+        if (
+            "timing" in troubles
+            and self._log.origin is None
+            and {"fix samples", "gnss samples"} & set(parts)
+        ):
             raise InputError(f"{source}: no fix could be used. {troubles['timing']}.")
         if not rows:
             raise InputError(
                 f"{source}: the input ended with the estimator {'; '.join(troubles.values())}."
             )
+
+    def smooth(self, arrivals: Iterable[tuple[int, Record]]) -> None:
+        """After `estimate`, go over the same arrivals again and write smoothed.csv."""
+        from navfuse_ros.offline.smoothing import smooth  # It needs GTSAM, as a filter does not.
+
+        kept = (arrival for arrival in arrivals if not self._denial.withholds(arrival[1]))
+        path = self._folder / "smoothed.csv"
+        self._smoothed_share = smooth(kept, self._settings, self._log.start_heading, path)
 
     def report(self, info: RunInfo, reference: Reference | None) -> Summary:
         """Write the summary and the report, adding what the run knows to `info`."""
@@ -73,6 +87,11 @@ class Run:
         warnings = [*info.warnings, *_warnings(health)]
         if any(start_ns > self._end_ns for start_ns, _ in spans_ns):
             warnings.append("A --deny-gnss span begins after the end of the recording.")
+        if self._smoothed_share is not None and self._smoothed_share < _MOSTLY:
+            warnings.append(
+                f"Only {self._smoothed_share:.0%} of smoothed.csv is smoothed. Where the heading "
+                "is not known, its rows are the filter's."
+            )
         denied = [
             (start, min(end, self._end_ns)) for start, end in spans_ns if start < self._end_ns
         ]
@@ -90,7 +109,7 @@ class Run:
         )
         return write_report(self._folder, self._log, info, reference)
 
-    def _solutions(self, block: list[tuple[int, SensorRecord]], source: str) -> list[Solution]:
+    def _solutions(self, block: list[tuple[int, Record]], source: str) -> list[Solution]:
         solutions = []
         for self._now_ns, record in block:
             if not self._denial.withholds(record):
@@ -106,9 +125,9 @@ class Run:
         return {name: part.health(self._now_ns) for name, part in self._pipeline.components.items()}
 
     def _raise_refusal(self, source: str) -> None:
-        for component in self._pipeline.components.values():
+        for name, component in self._pipeline.components.items():
             if problem := component.refusal():
-                raise InputError(f"{source}: {problem}")
+                raise InputError(problem if name == "gnss" else f"{source}: {problem}")
 
 
 def _warnings(health: dict[str, list[Health]]) -> list[str]:
@@ -118,7 +137,7 @@ def _warnings(health: dict[str, list[Health]]) -> list[str]:
         values = part.values
         if "used" in values and sum(values.values()) > values["used"]:
             warnings.append(f"{part.part}: {part.message}.")
-        elif part.part == "timing" and part.level != Level.OK:
+        elif part.part in ("timing", "base") and part.level != Level.OK:
             warnings.append(f"{part.message}.")
         if values.get("hypotheses", 1) > 1:
             warnings.append("The heading was not found: it takes a turn or a change of speed.")

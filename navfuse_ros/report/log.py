@@ -1,13 +1,17 @@
 """What a report needs from the estimator's slow outputs, in bounded memory."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 
 from navfuse_ros.geometry.earth import Geodetic
+from navfuse_ros.geometry.rotations import matrix_from_quaternion
+from navfuse_ros.geometry.timescales import SECOND_NS
 from navfuse_ros.records.navigation import Localization, Quantity, Verdict
 from navfuse_ros.report.thinning import Thinned
 
 _MOST_POINTS = 600  # of any one history
+_SETTLING_NS = 5 * SECOND_NS  # of the heading; later, odom has drifted more
 
 
 @dataclass
@@ -49,6 +53,7 @@ class RunLog:
         self.channels: defaultdict[tuple[str, str], ChannelHistory] = defaultdict(ChannelHistory)
         self.origin: Geodetic | None = None
         self.heading_known_ns: int | None = None  # when the heading was first resolved
+        self.start_heading: float | None = None  # rad; what that says of the first row's
 
     def add(self, record: object) -> None:
         """Take a Localization or a Verdict. Other records are ignored."""
@@ -58,5 +63,11 @@ class RunLog:
             self.origin = record.origin
             if record.heading_known and self.heading_known_ns is None:
                 self.heading_known_ns = record.stamp_ns
+            if (
+                self.heading_known_ns is not None
+                and record.stamp_ns < self.heading_known_ns + _SETTLING_NS
+            ):
+                east, north, _ = matrix_from_quaternion(record.odom_orientation)[:, 0]
+                self.start_heading = math.atan2(north, east)
             for quantity in record.quantities:
                 self.quantities[quantity.name].add((record.stamp_ns, quantity))

@@ -92,6 +92,8 @@ def _tiles(summary: Summary) -> Iterator[Html]:
     if errors:
         yield tile(_number(errors["horizontal_m"]["rms"], "m"), "horizontal error, RMS")
         yield tile(_number(errors["vertical_m"]["rms"], "m"), "vertical error, RMS")
+        if smoothed := summary.get("smoothed_errors"):
+            yield tile(_number(smoothed["horizontal_m"]["rms"], "m"), "smoothed horizontal, RMS")
         if shares := errors["within_3_sigma"]:
             yield tile(f"{100 * min(shares.values()):.1f} %", "within 3 sigma")
     elif shares := trajectory["fix_share"]:

@@ -26,7 +26,7 @@ def summarize(run: RunInfo, log: RunLog, scan: Scan, comparison: Comparison | No
     measurements: dict[str, dict[str, object]] = {}
     for (source, channel), history in sorted(log.channels.items()):
         measurements.setdefault(source, {})[channel] = history.total()
-    summary: Summary = _plain(
+    summary: Summary = plain(
         {
             "format": FORMAT,
             "title": run.title,
@@ -70,21 +70,21 @@ def summarize(run: RunInfo, log: RunLog, scan: Scan, comparison: Comparison | No
     return summary
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Return a value in JSON's own types. Strict JSON has no NaN, so that becomes null."""
     if isinstance(value, Enum):
         return value.name.lower()
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
+        return plain(value.tolist())
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if value is None or isinstance(value, int):
         return value
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if dataclasses.is_dataclass(value):
-        return {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
     # A file name that is not UTF-8 holds surrogates, which no strict reader takes.
     return str(value).encode(errors="replace").decode()

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from navfuse_ros.formats.trajectory import Reference, read_trajectory
 from navfuse_ros.report.log import RunLog
-from navfuse_ros.report.metrics import compare
+from navfuse_ros.report.metrics import compare, error_summary
 from navfuse_ros.report.page import render
 from navfuse_ros.report.run import RunInfo
-from navfuse_ros.report.summary import Summary, summarize
+from navfuse_ros.report.summary import Summary, plain, summarize
 from navfuse_ros.report.track import Scan, Track
 
 
@@ -20,6 +20,10 @@ def write_report(folder: Path, log: RunLog, run: RunInfo, reference: Reference |
     comparison = None if truth is None else compare(scan, truth)
     warnings = [*run.warnings, *(reference.warnings if reference else ())]
     summary = summarize(replace(run, warnings=list(dict.fromkeys(warnings))), log, scan, comparison)
+    if truth is not None and (smoothed := folder / "smoothed.csv").exists():
+        summary["smoothed_errors"] = plain(
+            error_summary(compare(Scan(read_trajectory(smoothed), truth, ()), truth))
+        )
     text = json.dumps(summary, indent=2, allow_nan=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
     page = render(summary, log, scan.outline, comparison, run.start_ns)

@@ -15,6 +15,12 @@ class MapSettings(Section):
         (-1e5, 1e5),
         length=3,
     )
+    start_heading_deg: float | None = setting(
+        None,
+        "base_link's heading at the start, anticlockwise from east, if known to 10 degrees",
+        "deg",
+        (-360, 360),
+    )
     clock: str = setting(
         "gnss",
         "Whose stamps are right when GNSS and IMU differ; odom always keeps the IMU's",

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navfuse_ros.fusion.gating import Ruling
+from navfuse_ros.fusion.gating import FULL_TRUST, Ruling
 from navfuse_ros.fusion.models.base import Linearized
-from navfuse_ros.fusion.ranging.epoch import CODE, PHASE, RATE, RangeEpoch
-from navfuse_ros.fusion.ranging.faults import Faults, Shift, find_faults, softening
+from navfuse_ros.fusion.ranging.epoch import PHASE, RATE, RangeEpoch
+from navfuse_ros.fusion.ranging.faults import Innovation, Shift
 from navfuse_ros.fusion.ranging.fixing import Ties, Tracks
 from navfuse_ros.fusion.ranging.gaussian import VEHICLE, conditioned, passed
+from navfuse_ros.fusion.ranging.hidden import hidden_variances
 from navfuse_ros.fusion.ranging.holding import Floats, Holding, hold
 from navfuse_ros.fusion.ranging.sky import (
     Passage,
@@ -23,26 +24,16 @@ from navfuse_ros.fusion.ranging.sky import (
     elapsed_s,
     passage,
     renew,
-    repetition,
     white_sigmas,
 )
-from navfuse_ros.fusion.ranging.switches import next_switches
+from navfuse_ros.fusion.ranging.switches import ON
+from navfuse_ros.fusion.ranging.weighing import Weights, weigh
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.inertial.layout import POSITION
 from navfuse_ros.records.gnss import Flags
 from navfuse_ros.records.sensors import FixType
 
 _UNKNOWN_SIGMA = 100.0  # m
-_CODE_NOISE_LIFE_S = 2.0
-
-
-class Weights(NamedTuple):
-    shared: Array
-    variances: Array
-    switches: Array
-
-    def noise(self) -> Array:
-        return self.shared + np.diag(self.variances / self.switches**2)
 
 
 class Assimilation(NamedTuple):
@@ -91,12 +82,13 @@ def assimilate(
     if jumped := allow_jumps(step, epoch, prior.surprises, spread.diagonal(), wide):
         prior = predict()
         spread = spread_of(prior)
-    faults = find_faults(epoch, prior.surprises, spread, by_antenna)
-    if (slips := faults.rows[phases]).any():
-        renew(step, slips, prior.surprises[phases], wide)
-        prior = predict()
-    shared = model.noise + softening(epoch, by_antenna, faults, gate)
-    weights = _weights(epoch, sky, faults, shared, white)
+    innovation = Innovation(epoch, prior.surprises, spread, by_antenna, gate)
+    weights, slips, shifts, trouble = weigh(epoch, sky, model.noise, innovation)
+    renew(step, slips, prior.surprises[phases], wide)
+    hidden = hidden_variances(epoch, sky, by_antenna, covariance, trouble)
+    weights.variances[: phases.start] += hidden[: phases.start]
+    step.noise[step.columns, step.columns] += hidden[phases]
+    prior = predict()
     after = conditioned(prior.covariance, jacobian, prior.surprises, weights.noise())
 
     tracks = Tracks(epoch, step.columns, len(step.names))
@@ -113,7 +105,7 @@ def assimilate(
     counts = Counter(
         epochs=1,
         rows=len(white),
-        switched_off=int(np.count_nonzero(weights.switches < 0.5)),
+        switched_off=int(np.count_nonzero(weights.switches < ON)),
         slips=int(slips.sum()),
         clock_jumps=int(jumped),
         integers_found=holding.found,
@@ -128,6 +120,7 @@ def assimilate(
         switches=dict(zip(epoch.names[: phases.start], weights.switches.tolist(), strict=False)),
         held={name: integer for name, integer in held if not math.isnan(integer)},
         slipped=slipped,
+        trouble=trouble,
         counts=sky.counts + counts,
     )
     return Assimilation(
@@ -138,7 +131,7 @@ def assimilate(
         holding.belief.covariance,
         new_sky,
         after.log_likelihood,
-        _rulings(epoch, faults, holding.dispute, gate),
+        _rulings(epoch, shifts, holding.dispute, gate),
         _fix_type(epoch, tracks, holding),
     )
 
@@ -147,29 +140,19 @@ def _slipped(sky: Sky, names: list[str], slips: Flags) -> frozenset[str]:
     return frozenset(n for n, slip in zip(names, slips, strict=True) if slip or n in sky.slipped)
 
 
-def _weights(epoch: RangeEpoch, sky: Sky, faults: Faults, shared: Array, white: Array) -> Weights:
-    elapsed, rows = elapsed_s(sky, epoch), slice(0, epoch.blocks[PHASE].start)
-    before = np.array([sky.switches.get(name, math.nan) for name in epoch.names[rows]])
-    variances, switches, codes = white.copy(), np.ones(len(white)), epoch.blocks[CODE]
-    variances[codes] *= np.where(
-        np.isnan(before[codes]), 1, repetition(elapsed, _CODE_NOISE_LIFE_S)
-    )
-    if epoch.settings.switches:
-        steady = next_switches(faults.squared[rows], before, elapsed)
-        # A row that fails its test is turned down at once, but comes back gradually.
-        sudden = next_switches(faults.squared[rows], before * math.nan, elapsed)
-        switches[rows] = np.where(faults.rows[rows], np.minimum(steady, sudden), steady)
-    return Weights(shared, variances, switches)
-
-
-def _rulings(epoch: RangeEpoch, faults: Faults, dispute: Shift | None, gate: float) -> list[Ruling]:
+def _rulings(
+    epoch: RangeEpoch, shifts: list[Shift | None], dispute: Shift | None, gate: float
+) -> list[Ruling]:
     """Put the epoch's agreement with the prediction in the terms of a fix and a velocity."""
-    shift = max(faults.shifts[CODE], faults.shifts[PHASE], key=lambda shift: shift.distance)
-    distance, vector = dispute or shift
-    rulings = [Ruling("gnss_horizontal", not dispute and distance <= gate, distance, vector)]
-    if epoch.names[epoch.blocks[RATE]]:
-        distance, vector = faults.shifts[RATE]
-        rulings.append(Ruling("gnss_velocity", distance <= gate, distance, vector))
+    code, rate, phase = shifts
+    place = max(filter(None, (code, phase)), key=lambda shift: shift.distance, default=None)
+    if code is None and place and place.distance <= FULL_TRUST:
+        place = None  # Phases agree with any position that drifts slowly enough.
+    rulings = []
+    if place := dispute or place:
+        rulings.append(Ruling("gnss_horizontal", not dispute and place.distance <= gate, *place))
+    if rate and epoch.names[epoch.blocks[RATE]]:
+        rulings.append(Ruling("gnss_velocity", rate.distance <= gate, *rate))
     return rulings
 
 

@@ -20,6 +20,8 @@ class Conditioned(NamedTuple):
 
 def whitener(covariance: Array) -> Array:
     """Return the inverse of the Cholesky factor. At these sizes LAPACK beats compiled loops."""
+    if not len(covariance):
+        return covariance
     factor, failed = lapack.dpotrf(covariance, lower=True)
     if failed or not math.isfinite(factor.trace()):
         raise np.linalg.LinAlgError("a covariance of the ranges is not positive definite")

@@ -52,6 +52,7 @@ class Sky:
     switches: Mapping[str, float] = field(default_factory=dict)  # of the codes and rates
     held: Mapping[str, float] = field(default_factory=dict)  # integers, less one for each group
     slipped: frozenset[str] = frozenset()  # tracks that GNSS alone wrongly takes for unbroken
+    trouble: float = 0.4  # the share of satellites reflected of late; a guess at first
     counts: Counter[str] = field(default_factory=Counter)
 
     def valued(self, values: Array) -> "Sky":
@@ -166,9 +167,9 @@ def allow_jumps(
         (epoch.blocks[RATE], drift, 0.0),
         (lasting, phase_clock, 0.0),
     ):
-        jump = median(surprises[rows])
-        if abs(jump) > 4 * math.sqrt(median(variances[rows])) + slack:
-            step.offset[:] += jump * direction
+        limits = 4 * np.sqrt(variances[rows]) + slack
+        if len(limits) and (np.abs(surprises[rows]) > limits).all():
+            step.offset[:] += median(surprises[rows]) * direction
             step.noise[:] += wide**2 * np.outer(direction, direction)
             jumped = True
     return jumped

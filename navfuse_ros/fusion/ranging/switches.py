@@ -12,7 +12,8 @@ import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
 
-OFF = 1e-3  # a switch is never lower, so that its row keeps a finite variance
+ON = 0.5  # a row with a higher switch counts as used
+OFF = 1e-4  # a switch is never lower, so that its row keeps a finite variance
 _PENALTY = 9.0
 _STEADINESS = 6.0  # s
 

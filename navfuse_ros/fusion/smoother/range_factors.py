@@ -9,11 +9,11 @@ import gtsam
 import numpy as np
 
 from navfuse_ros.fusion.models.base import Instant
-from navfuse_ros.fusion.ranging.assimilation import Weights
 from navfuse_ros.fusion.ranging.epoch import RangeEpoch
 from navfuse_ros.fusion.ranging.fixing import Ties
 from navfuse_ros.fusion.ranging.gaussian import whitener
 from navfuse_ros.fusion.ranging.sky import Passage
+from navfuse_ros.fusion.ranging.weighing import Weights
 from navfuse_ros.fusion.smoother.variables import Companion, Node, error_factor, linear_factor
 from navfuse_ros.fusion.smoother.window import Slot, Window
 from navfuse_ros.fusion.state import carried_with_jacobian

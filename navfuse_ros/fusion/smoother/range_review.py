@@ -9,14 +9,13 @@ import numpy as np
 
 from navfuse_ros.fusion.ranging.epoch import CODE, PHASE
 from navfuse_ros.fusion.ranging.faults import LIMIT
-from navfuse_ros.fusion.ranging.switches import OFF, chain_switches
+from navfuse_ros.fusion.ranging.switches import OFF, ON, chain_switches
 from navfuse_ros.fusion.smoother.range_factors import Sighting
 from navfuse_ros.fusion.smoother.window import Window
 from navfuse_ros.fusion.state import carried_with_jacobian
 from navfuse_ros.geometry.arrays import Array
 
 _SOUND = 2.0  # sigmas, within which a row is taken back
-_ON = 0.5
 
 
 def revised_switches(sightings: Sequence[Sighting], window: Window) -> list[tuple[Sighting, Array]]:
@@ -34,7 +33,7 @@ def revised_switches(sightings: Sequence[Sighting], window: Window) -> list[tupl
         squared[k, its] = _tests(sighting, window)[: len(its)] ** 2
         before[k, its] = sighting.weights.switches[: len(its)]
 
-    wrong, right = (squared > LIMIT**2) & (before > _ON), (squared < _SOUND**2) & (before < _ON)
+    wrong, right = (squared > LIMIT**2) & (before > ON), (squared < _SOUND**2) & (before < ON)
     if not (wrong.any() or right.any()):
         return []
     satellites = np.array([name.split()[0] for name in signals])
@@ -44,7 +43,7 @@ def revised_switches(sightings: Sequence[Sighting], window: Window) -> list[tupl
         fitted = chain_switches(squared, times)
     else:
         fitted = np.where(wrong, OFF, 1.0)
-    changed = (wrong & (fitted < _ON)) | (right & (fitted > _ON))
+    changed = (wrong & (fitted < ON)) | (right & (fitted > ON))
     after = np.where(changed, fitted, before)
     return [
         (sighting, np.append(after[k, its], sighting.weights.switches[len(its) :]))

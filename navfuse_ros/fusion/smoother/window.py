@@ -1,6 +1,7 @@
 """The window of nodes, solved by iSAM2 over a fixed lag."""
 
 import bisect
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import gtsam
@@ -84,6 +85,28 @@ class Window:
         """Return the present estimate of a companion."""
         return self.solver.calculateEstimateVector(companion.key)[: len(companion.values)]
 
+    def covariance(self, nodes: Sequence[Node]) -> Array:
+        """Return the joint covariance of the nodes' errors, each followed by its companion's."""
+        starts: dict[int, int] = {}  # of each node and companion among the graph's tangents
+        keys: list[int] = []
+        picked: list[int] = []
+        length = 0
+        for node in nodes:
+            parts = [(node.keys, ERROR_SIZE, ERROR_SIZE)]
+            if companion := node.companion:
+                parts.append(([companion.key], companion.width, len(companion.values)))
+            for its_keys, width, used in parts:
+                if its_keys[0] not in starts:
+                    starts[its_keys[0]], length, keys = length, length + width, keys + its_keys
+                picked += range(starts[its_keys[0]], starts[its_keys[0]] + used)
+        covariance = self.solver.getISAM2().jointMarginalCovariance(keys).fullMatrix()
+        for node in nodes:
+            its = slice(starts[node.pose], starts[node.pose] + ERROR_SIZE)
+            to_error = variables.error_from_tangent(self.state(node))
+            covariance[its] = to_error @ covariance[its]
+            covariance[:, its] = covariance[:, its] @ to_error.T
+        return covariance[np.ix_(picked, picked)]
+
     def nodes_around(self, stamp_ns: int) -> tuple[Node, Node] | None:
         """Return the nodes before and at or after a stamp, or None if it is outside the window."""
         index = bisect.bisect_left(self.nodes, stamp_ns, key=lambda node: node.stamp_ns)
@@ -131,26 +154,17 @@ class Window:
             self.solver.update()
             previous, state = state, self._read(newest)
 
-        covariance = self._covariance(newest, state)
+        newest.state = state
+        covariance = self.covariance([newest])
         if not np.isfinite(state.sum() + covariance.sum()) or np.diag(covariance).min() <= 0:
             raise SolverError("the solution is not finite")
-        newest.state, newest.covariance = state, np.ascontiguousarray(covariance + covariance.T) / 2
+        newest.covariance = np.ascontiguousarray(covariance + covariance.T) / 2
         if newest.companion:
             newest.companion.values = self.values(newest.companion)
         self._solved = newest.index
         while not self.solver.getISAM2().valueExists(self.nodes[0].pose):
             del self.nodes[0]
         self.steps.forget_until(self.nodes[0].stamp_ns)
-
-    def _covariance(self, node: Node, state: Array) -> Array:
-        keys, size = node.keys, ERROR_SIZE
-        if node.companion:
-            keys, size = [*keys, node.companion.key], size + len(node.companion.values)
-        covariance = self.solver.getISAM2().jointMarginalCovariance(keys).fullMatrix()[:size, :size]
-        to_error = variables.error_from_tangent(state)
-        covariance[:ERROR_SIZE] = to_error @ covariance[:ERROR_SIZE]
-        covariance[:, :ERROR_SIZE] = covariance[:, :ERROR_SIZE] @ to_error.T
-        return covariance
 
     def _read(self, node: Node) -> Array:
         solver = self.solver
