@@ -2,5 +2,5 @@
 # Read by `navfuse up bag` and launch/bag.launch.py.
 format: 1
 source: bag
-nodes: [imu, backend]  # those that the chosen estimator does not use are left out
+nodes: [gnss, imu, backend]  # those that the settings do not use are left out
 rviz: navfuse.rviz

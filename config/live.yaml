@@ -1,5 +1,5 @@
 # The estimator on live sensors. Read by `navfuse up live` and launch/live.launch.py.
 format: 1
 source: sensors
-nodes: [imu, backend]  # those that the chosen estimator does not use are left out
+nodes: [gnss, imu, backend]  # those that the settings do not use are left out
 rviz: navfuse.rviz

@@ -8,7 +8,7 @@ import typer
 
 
 def up(
-    profile: Annotated[str, typer.Argument(help="live, bag, or a profile's file")],
+    profile: Annotated[str, typer.Argument(help="live, rtk, gnss, bag, or a profile's file")],
     config: Annotated[Path | None, typer.Option(help="A YAML file of settings")] = None,
     overrides: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change one setting")

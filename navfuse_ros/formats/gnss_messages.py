@@ -53,6 +53,11 @@ _SATELLITE, _SIGNAL, _GROUP = map(re.compile, (r"[A-Z][0-9]{2}", r"[0-9][A-Z]", 
 _MOST_ROWS = 1024
 
 
+def subject_of(record: GnssRecord) -> tuple[object, ...]:
+    """Return what a record of `LASTING` is about. A later one on that subject replaces it."""
+    return type(record), getattr(record, "satellite", ""), getattr(record, "message", "")
+
+
 def gnss_record_from_message(type_name: str, message: Any) -> GnssRecord:
     """Read a type of `GNSS_TOPICS`. Raises ValueError, with the cause, if it is malformed."""
     stamp_ns = stamp_ns_of(message)

@@ -9,10 +9,11 @@ from rclpy.node import Node
 from navfuse_ros.formats.messages import TF_TYPE, records_from_message
 from navfuse_ros.nodes.qos_watch import QosWatch
 from navfuse_ros.nodes.sensor_input import SensorInput
-from navfuse_ros.nodes.topics import ROUTES, SENSORS, TF_STATIC
+from navfuse_ros.nodes.topics import SENSORS, TF_STATIC, routes_with
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.sensors import Mounting
-from navfuse_ros.settings.graph import NONE, TopicSettings
+from navfuse_ros.settings.graph import NONE
+from navfuse_ros.settings.tree import Settings
 
 
 class Inputs:
@@ -20,20 +21,22 @@ class Inputs:
         self,
         node: Node,
         record_types: Collection[type],
-        topics: TopicSettings,
+        settings: Settings,
         watch: QosWatch,
         deliver: Callable[[Any], None],
     ) -> None:
         self._node, self._deliver = node, deliver
+        topics, routes = settings.topics, routes_with(settings.streams.topics)
+        usual = ("imu",) if settings.uses_raw_gnss else ("imu", "fix")
         self.sensors = [
-            SensorInput(node, sensor, getattr(topics, sensor), deliver)
+            SensorInput(node, sensor, getattr(topics, sensor), deliver, usual=sensor in usual)
             for record_type, sensor in SENSORS.items()
             if record_type in record_types and getattr(topics, sensor) != NONE
         ]
         if Mounting in record_types:
             watch.subscribe(TF_STATIC, self._receive_mountings)
         for record_type in record_types:
-            for route in ROUTES.get(record_type, ()):
+            for route in routes.get(record_type, ()):
                 if route.read:
                     watch.subscribe(route.channel, partial(self._receive, route.read))
 

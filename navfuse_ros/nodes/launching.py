@@ -15,6 +15,7 @@ from navfuse_ros.nodes.profiles import Profile, load_profile
 
 _PACKAGE = "navfuse_ros"
 _BAD_INPUT = 2
+_SETTINGS = {"estimator": "estimator", "rover": "streams.rover", "base": "streams.base"}
 _SWITCH = ["true", "false"]
 
 
@@ -32,6 +33,11 @@ def launch_description(profile_name: str) -> LaunchDescription:
             argument("bag", description="The recording to play"),
             argument("rate", default_value="1", description="Multiplies the recorded pace"),
             argument("loop", default_value="false", choices=_SWITCH, description="Play for ever"),
+        ]
+    else:
+        arguments += [
+            argument("rover", default_value="", description="The receiver's raw stream"),
+            argument("base", default_value="", description="The base station's stream"),
         ]
     return LaunchDescription([*arguments, OpaqueFunction(function=partial(_actions, profile))])
 
@@ -80,7 +86,7 @@ def _plan(profile: Profile, given: dict[str, str]) -> Plan:
     return make_plan(
         profile,
         config=Path(given["config"]).expanduser() if given["config"] else None,
-        overrides=[f"estimator={given['estimator']}"] if given["estimator"] else [],
+        overrides=[f"{name}={given[key]}" for key, name in _SETTINGS.items() if given.get(key)],
         namespace=given["namespace"],
         bags=[Path(bag).expanduser()] if bag else [],
         rate=rate,

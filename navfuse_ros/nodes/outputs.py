@@ -7,7 +7,7 @@ before converting the next.
 from functools import cache
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import TransformStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
 from tf2_msgs.msg import TFMessage
@@ -17,6 +17,7 @@ from navfuse_ros.formats.messages import message_from_record
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.nodes import fields
 from navfuse_ros.nodes.message_classes import make
+from navfuse_ros.records.gnss import GnssSolution
 from navfuse_ros.records.navigation import Localization, LocalOdometry, Motion, Solution
 from navfuse_ros.records.sensors import PositionFix
 from navfuse_ros.settings.graph import FrameSettings
@@ -49,6 +50,16 @@ def filtered_fix(record: Localization, frames: FrameSettings) -> NavSatFix | Non
         solution.stamp_ns, solution.place, record.place_covariance, solution.fix, frames.base_id
     )
     return message_from_record(fix, make)[2]
+
+
+def antenna_fix(record: GnssSolution, _frames: FrameSettings) -> NavSatFix:
+    return message_from_record(record.position, make)[2]
+
+
+def antenna_velocity(
+    record: GnssSolution, _frames: FrameSettings
+) -> TwistWithCovarianceStamped | None:
+    return None if record.velocity is None else message_from_record(record.velocity, make)[2]
 
 
 def status(record: Localization, frames: FrameSettings) -> msg.EstimatorStatus:

@@ -1,7 +1,7 @@
 """What to start for a profile: shared by `navfuse up` and the launch files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from navfuse_ros.errors import InputError
@@ -9,12 +9,18 @@ from navfuse_ros.formats.config import load_settings
 from navfuse_ros.formats.recording import Recording
 from navfuse_ros.fusion import wiring
 from navfuse_ros.nodes.player import check_rate
-from navfuse_ros.nodes.playlist import recorded_topics, standard_topics
+from navfuse_ros.nodes.playlist import (
+    has_raw_gnss,
+    raw_topics_stem,
+    recorded_topics,
+    standard_topics,
+)
 from navfuse_ros.nodes.profiles import Profile
 from navfuse_ros.nodes.runtime import absolute_namespace
 from navfuse_ros.nodes.topics import DIAGNOSTICS, PUBLISHED, SENSORS
 from navfuse_ros.settings.declaration import Value, changed, walk
 from navfuse_ros.settings.graph import NONE
+from navfuse_ros.settings.streams import RAW_TOPICS, StreamSettings
 from navfuse_ros.settings.tree import Settings
 
 
@@ -56,10 +62,14 @@ def make_plan(
     if namespace != "/" and not (settings.frames.prefix or prefix_given):
         # /tf is shared by all namespaces, so two vehicles would otherwise share their frames.
         settings = changed(settings, {"frames.prefix": namespace[1:] + "/"})
-    nodes = _nodes(profile, settings)
     if not bags:
-        return Plan(profile, settings, namespace, nodes, [])
+        settings = changed(settings, {"streams.enabled": True} if profile.raw_gnss else {})
+        return Plan(profile, settings, namespace, _nodes(profile, settings), [])
 
+    recording = Recording(bags, settings)
+    # The vehicle's own settings may name its receiver, which has no part in a recording.
+    settings = replace(settings, streams=StreamSettings(enabled=has_raw_gnss(recording)))
+    nodes = _nodes(profile, settings)
     stem = namespace.rstrip("/")
     arguments = ["play", *(str(bag.absolute()) for bag in bags), f"--rate={rate}"]
     arguments += ["--loop"] if loop else []
@@ -69,12 +79,13 @@ def make_plan(
     # What the nodes publish must not also come from the recording.
     published = [t if t.startswith("/") else f"{stem}/{t}" for t in (*PUBLISHED, DIAGNOSTICS.topic)]
     arguments += [f"--exclude={topic}" for topic in published]
-    recording = Recording(bags, settings)
     played = recorded_topics(bags, recording, published)
-    if played is None:
-        played = standard_topics(recording)
+    raw_stem = raw_topics_stem(recording)
+    if played is None or (settings.uses_raw_gnss and not raw_stem):
+        played, raw_stem = standard_topics(recording), f"/{RAW_TOPICS}"
         arguments.append("--sensors-only")
     topics = {f"topics.{sensor}": played.get(sensor, NONE) for sensor in SENSORS.values()}
+    topics["streams.topics"] = raw_stem or RAW_TOPICS
     return Plan(profile, changed(settings, topics), namespace, nodes, arguments)
 
 
@@ -82,7 +93,6 @@ def _nodes(profile: Profile, settings: Settings) -> tuple[str, ...]:
     nodes = tuple(node for node in profile.nodes if node in wiring.components(settings))
     if not nodes:
         raise InputError(
-            f"profile {profile.name} has no node that estimator {settings.estimator} runs. "
-            "Add imu to its nodes."
+            f"profile {profile.name} has no node that these settings run. Add imu to its nodes."
         )
     return nodes

@@ -15,6 +15,7 @@ from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 
 from navfuse_ros.errors import InputError
+from navfuse_ros.formats.gnss_messages import GNSS_TOPICS, LASTING
 from navfuse_ros.formats.messages import TF_TYPE
 from navfuse_ros.formats.topics import Topic
 from navfuse_ros.geometry.timescales import SECOND_NS
@@ -22,7 +23,7 @@ from navfuse_ros.nodes import fields
 from navfuse_ros.nodes.message_classes import message_class
 from navfuse_ros.nodes.playlist import CLOCK_TOPIC, Playlist
 from navfuse_ros.nodes.runtime import Runtime, absolute_namespace
-from navfuse_ros.nodes.topics import TF_STATIC
+from navfuse_ros.nodes.topics import LASTING_QOS, TF_STATIC
 
 _CLOCK_STEP_NS = 20_000_000
 _LONGEST_PAUSE_NS = 10 * SECOND_NS
@@ -32,6 +33,7 @@ _MOST_BEHIND_S = 0.25
 _SETTLE_S = 1.0
 _CATCH_UP_S = 30.0
 _HEARD_BY_ALL = ("/parameter_events", "/rosout")
+_LASTING_TYPES = {GNSS_TOPICS[kind][1] for kind in LASTING}
 
 
 def check_rate(rate: float) -> None:
@@ -148,6 +150,8 @@ def _qos(topic: Topic) -> QoSProfile:
     """Return an offer that serves every subscriber that one of the recorded publishers served."""
     if (topic.name, topic.type_name) == (TF_STATIC.topic, TF_TYPE):
         return QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    if topic.type_name in _LASTING_TYPES:
+        return LASTING_QOS
     reliable = not topic.qos or any(offer.reliable for offer in topic.qos)
     latched = [max(offer.depth, 1) for offer in topic.qos if offer.transient_local]
     return QoSProfile(

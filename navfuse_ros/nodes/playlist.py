@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from navfuse_ros.formats.bags import Bag, UnreadableMessageError
+from navfuse_ros.formats.gnss_messages import RAW_GNSS_TOPICS, message_from_gnss_record
 from navfuse_ros.formats.messages import (
     SENSOR_TYPES,
     STANDARD_TOPICS,
@@ -19,6 +20,8 @@ from navfuse_ros.formats.topic_choice import static_transform_topics
 from navfuse_ros.formats.topics import Topic
 from navfuse_ros.nodes.message_classes import make, message_class
 from navfuse_ros.nodes.topics import TF_STATIC
+from navfuse_ros.records.gnss import RawGnssRecord, RoverObservations
+from navfuse_ros.settings.streams import RAW_TOPICS
 from navfuse_ros.settings.tree import Settings
 
 # The log time, the topic's name, and a message or its serialised form.
@@ -73,6 +76,9 @@ class SensorPlaylist:
             for sensor, name in self._names.items()
             if name not in excluded
         }
+        for name, type_name in RAW_GNSS_TOPICS.values() if has_raw_gnss(recording) else ():
+            if f"/{name}" not in excluded:
+                self.topics[f"/{name}"] = Topic(f"/{name}", type_name)
 
     @property
     def warnings(self) -> list[str]:
@@ -80,8 +86,13 @@ class SensorPlaylist:
 
     def entries(self) -> Entries:
         for arrival_ns, record in self._recording:
-            sensor, _, message = message_from_record(record, make)
-            if (name := self._names[sensor]) in self.topics:
+            if isinstance(record, RawGnssRecord):
+                topic, _, message = message_from_gnss_record(record, make)
+                name = f"/{topic}"
+            else:
+                sensor, _, message = message_from_record(record, make)
+                name = self._names[sensor]
+            if name in self.topics:
                 yield arrival_ns, name, message
 
 
@@ -110,4 +121,20 @@ def recorded_topics(
 
 
 def standard_topics(recording: Recording) -> dict[str, str]:
-    return {sensor: "/" + STANDARD_TOPICS[sensor] for sensor in recording.sensors}
+    return {s: "/" + STANDARD_TOPICS[s] for s in recording.sensors if s in STANDARD_TOPICS}
+
+
+def has_raw_gnss(recording: Recording) -> bool:
+    rover_type = RAW_GNSS_TOPICS[RoverObservations][1]
+    return any(topic.type_name == rover_type and topic.count for topic in recording.topics)
+
+
+def raw_topics_stem(recording: Recording) -> str | None:
+    """Return the `streams.topics` that finds the bags' raw GNSS, or None if no one value does."""
+    ends = {kind: name.removeprefix(RAW_TOPICS) for name, kind in RAW_GNSS_TOPICS.values()}
+    stems = {
+        topic.name.removesuffix(end) if topic.name.endswith(end) else None
+        for topic in recording.topics
+        if topic.count and (end := ends.get(topic.type_name))
+    }
+    return stems.pop() if len(stems) == 1 else None

@@ -10,8 +10,8 @@ from navfuse_ros.formats.installed import share_folder
 from navfuse_ros.formats.yaml_nodes import compose_file
 
 FORMAT = 1
-NODES = ("imu", "backend")
-_SOURCES = ("sensors", "bag")
+NODES = ("gnss", "imu", "backend")
+_SOURCES = ("sensors", "bag", "receiver")
 _KEYS = ("format", "source", "nodes", "rviz")
 
 
@@ -19,6 +19,7 @@ _KEYS = ("format", "source", "nodes", "rviz")
 class Profile:
     name: str
     plays_bag: bool
+    raw_gnss: bool  # whether it is expected even when no source is set
     nodes: tuple[str, ...]
     rviz: Path
 
@@ -53,6 +54,7 @@ def load_profile(name: str) -> Profile:
     return Profile(
         name,
         plays_bag=source == "bag",
+        raw_gnss=source == "receiver",
         nodes=names,
         rviz=own_layout if own_layout.is_file() else share_folder() / "rviz" / rviz,
     )

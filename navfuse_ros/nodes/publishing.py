@@ -2,30 +2,33 @@
 
 from collections.abc import Callable, Collection, Sequence
 
+from navfuse_ros.formats.gnss_messages import LASTING, RAW_GNSS_TOPICS
 from navfuse_ros.nodes.handover import Handover
 from navfuse_ros.nodes.qos_watch import QosWatch
-from navfuse_ros.nodes.topics import ROUTES
+from navfuse_ros.nodes.topics import routes_with
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.navigation import Localization
-from navfuse_ros.settings.graph import FrameSettings
+from navfuse_ros.settings.tree import Settings
 
 
 class Publishers:
     """The stamps of each record type strictly increase: a record that would break that is dropped.
 
-    A record is converted only for topics that have a subscriber.
+    Raw GNSS is passed on as it came. A record is converted only for topics that have a subscriber,
+    or that keep it for a later one.
     """
 
     def __init__(
         self,
         record_types: Collection[type],
-        frames: FrameSettings,
+        settings: Settings,
         watch: QosWatch,
         soon: Callable[[Callable[[], None]], None],
     ) -> None:
-        self._frames, self._soon = frames, soon
+        self._frames, self._soon = settings.frames, soon
         self._held: Localization | None = None
-        routes = {kind: ROUTES[kind] for kind in record_types if kind in ROUTES}
+        known = routes_with(settings.streams.topics)
+        routes = {kind: known[kind] for kind in record_types if kind in known}
         channels = {route.channel.topic: route.channel for row in routes.values() for route in row}
         publishers = {topic: watch.advertise(channel) for topic, channel in channels.items()}
         self._writers = {
@@ -67,12 +70,14 @@ class Publishers:
         writers = self._writers.get(type(record))
         if writers and self._admits(record):
             for publisher, write in writers:
-                if publisher.get_subscription_count():
+                if publisher.get_subscription_count() or type(record) in LASTING:
                     message = write(record, self._frames)
                     if message is not None:
                         publisher.publish(message)
 
     def _admits(self, record: Record) -> bool:
+        if type(record) in RAW_GNSS_TOPICS:
+            return True
         latest_ns = self._latest_ns.get(type(record))
         if latest_ns is not None and record.stamp_ns <= latest_ns:
             return False

@@ -35,6 +35,7 @@ class Runtime:
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._executor = Executor(context=node.context)
         self._executor.add_node(node)
+        self.cleanup = contextlib.ExitStack()  # what is put here is closed before the node
 
     def every(self, period_s: float, callback: Callable[[], None]) -> None:
         """Call back on the steady clock, which goes on when simulated time is paused."""
@@ -59,6 +60,7 @@ class Runtime:
         self.stopped = True
 
     def close(self) -> None:
+        self.cleanup.close()
         self._executor.remove_node(self.node)
         self._executor.shutdown()
         self.node.destroy_node()

@@ -17,16 +17,34 @@ from navfuse_ros.nodes.topics import PUBLISHED, SENSOR_QOS
 from navfuse_ros.records.sensors import SensorRecord
 from navfuse_ros.settings.graph import AUTO
 
-_USUAL_SENSORS = ("imu", "fix")
+
+def resolved_topic(node: Node, name: str, place: str) -> str:
+    """`place` says which setting gave the name."""
+    try:
+        expand_topic_name(name, node.get_name(), node.get_namespace())
+        return str(node.resolve_topic_name(name))
+    except (NameValidationException, ValueError, RuntimeError):
+        raise InputError(
+            f"{place}, which is not a topic name. Use letters, digits, _ and /."
+        ) from None
 
 
 class SensorInput:
-    """`setting` is the sensor's value in `TopicSettings`: a topic, or auto."""
+    """`setting` is the sensor's value in `TopicSettings`: a topic, or auto.
+
+    A `usual` sensor is missed even when nobody publishes it.
+    """
 
     def __init__(
-        self, node: Node, sensor: str, setting: str, deliver: Callable[[SensorRecord], None]
+        self,
+        node: Node,
+        sensor: str,
+        setting: str,
+        deliver: Callable[[SensorRecord], None],
+        *,
+        usual: bool,
     ) -> None:
-        self.sensor = sensor
+        self.sensor, self._usual = sensor, usual
         self.count = 0
         self._node, self._deliver = node, deliver
         self._named = setting != AUTO
@@ -53,8 +71,8 @@ class SensorInput:
     @property
     def expected(self) -> bool:
         """Whether silence is a fault, rather than a sensor that this vehicle does not have."""
-        usual = self.sensor in _USUAL_SENSORS
-        return bool(usual or self._named or self.count or self._node.count_publishers(self.topic))
+        known = self._usual or self._named or self.count
+        return bool(known or self._node.count_publishers(self.topic))
 
     @property
     def silent_s(self) -> float:
@@ -84,14 +102,8 @@ class SensorInput:
         )
 
     def _resolved(self) -> str:
-        node, place = self._node, f"setting topics.{self.sensor} is {self._name!r}"
-        try:
-            expand_topic_name(self._name, node.get_name(), node.get_namespace())
-            topic: str = node.resolve_topic_name(self._name)
-        except (NameValidationException, ValueError, RuntimeError):
-            raise InputError(
-                f"{place}, which is not a topic name. Use letters, digits, _ and /."
-            ) from None
+        place = f"setting topics.{self.sensor} is {self._name!r}"
+        topic = resolved_topic(self._node, self._name, place)
         if topic in self._own_topics:
             raise InputError(
                 f"{place}, but navfuse itself publishes {topic}. "

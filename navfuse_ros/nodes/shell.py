@@ -1,6 +1,6 @@
 """The node around any component: convert, call, publish."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 from std_srvs.srv import Trigger
 
@@ -17,7 +17,7 @@ from navfuse_ros.settings.tree import Settings
 
 _TICK_S = 0.05
 _LATE_TICK_NS = 150_000_000
-_MAX_MOUNTINGS = 10_000
+_MOST_KEPT = 10_000
 
 
 class Shell:
@@ -29,15 +29,16 @@ class Shell:
         self._settings = settings
         self._build = build
         self._component = component = build(settings)
-        self._mountings: dict[str, Mounting] = {}
+        self._kept: dict[object, Record] = {}  # through a reset
         self._time = SteadyTime(node)
         self._ticked_ns = 0
         self._received = False
         self._resets = 0
 
         self._watch = QosWatch(node)
-        self._publishers = Publishers(component.outputs, settings.frames, self._watch, runtime.soon)
-        self._inputs = Inputs(node, component.inputs, settings.topics, self._watch, self._handle)
+        inputs, outputs = self._connect(runtime, component)
+        self._publishers = Publishers(outputs, settings, self._watch, runtime.soon)
+        self._inputs = Inputs(node, inputs, settings, self._watch, self._handle)
         self._diagnostics = Diagnostics(node)
         runtime.every(_TICK_S, self._tick)
         runtime.every(1.0, lambda: self._diagnostics.report(self._health()))
@@ -45,16 +46,27 @@ class Shell:
         node.create_service(Trigger, "~/reset", self._serve_reset)
         self._logger.info("ready")
 
+    def _connect(
+        self, runtime: Runtime, component: Component
+    ) -> tuple[Collection[type], Collection[type]]:
+        """Return the types of record to subscribe to, and to publish."""
+        return component.inputs, component.outputs
+
     def _handle(self, record: Record) -> None:
         self._received = True
-        if type(record) is Mounting and (
-            len(self._mountings) < _MAX_MOUNTINGS or record.child in self._mountings
-        ):
-            self._mountings[record.child] = record
+        if type(record) is Mounting:
+            self._keep(record.child, record)
         now_ns = self._now_ns()
-        self._publishers.publish(self._component.handle(record, now_ns))
+        self._publish(self._component.handle(record, now_ns))
         if self._component.stamps_rewound():
             self._reset("the stamps started again from the past", rewound=True)
+
+    def _keep(self, subject: object, record: Record) -> None:
+        if len(self._kept) < _MOST_KEPT or subject in self._kept:
+            self._kept[subject] = record
+
+    def _publish(self, records: Sequence[Record]) -> None:
+        self._publishers.publish(records)
 
     def _tick(self) -> None:
         self._inputs.discover()
@@ -63,7 +75,7 @@ class Shell:
         catching_up = self._received and now_ns - self._ticked_ns > _LATE_TICK_NS
         self._ticked_ns, self._received = now_ns, False
         if not catching_up:
-            self._publishers.publish(self._component.tick(now_ns))
+            self._publish(self._component.tick(now_ns))
 
     def _now_ns(self) -> int:
         if self._time.advance():
@@ -81,8 +93,8 @@ class Shell:
         self._component = self._build(self._settings)
         if rewound:
             self._publishers.rewind()
-        for mounting in self._mountings.values():
-            self._component.handle(mounting, self._time.now_ns)
+        for record in self._kept.values():
+            self._component.handle(record, self._time.now_ns)
 
     def _health(self) -> Iterator[Health]:
         now_ns = self._now_ns()

@@ -32,7 +32,7 @@ def survey_graph(settings: Settings, duration_s: float, namespace: str = "") -> 
         inputs = Inputs(
             node,
             (*SENSORS, Mounting),
-            settings.topics,
+            settings,
             QosWatch(node),
             lambda record: records.append((time.time_ns(), record)),
         )

@@ -2,21 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import NavSatFix
 from tf2_msgs.msg import TFMessage
 
 from navfuse_ros import msg
+from navfuse_ros.formats import gnss_messages
 from navfuse_ros.nodes import exchange, outputs
+from navfuse_ros.nodes.message_classes import make, message_class
 from navfuse_ros.records import sensors
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.exchange import InertialBatch, StateEstimate
+from navfuse_ros.records.gnss import GnssSolution, Ranges
 from navfuse_ros.records.navigation import Localization, LocalOdometry, Solution
 from navfuse_ros.settings.graph import FrameSettings
+from navfuse_ros.settings.streams import RAW_TOPICS
 
 # Best effort matches every publisher. The queue holds five seconds of a 400 Hz IMU.
 SENSOR_QOS = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -24,6 +30,8 @@ SENSOR_QOS = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 OUTPUT_QOS = QoSProfile(depth=100)
 EXCHANGE_QOS = QoSProfile(depth=200)
 LATCHED_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Deep enough for an ephemeris of every satellite, and two of each of Galileo's.
+LASTING_QOS = QoSProfile(depth=256, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,16 @@ class Route:
     channel: Channel
     write: Callable[[Any, FrameSettings], Any]
     read: Callable[[Any], Record] | None = None  # where another node takes the record in
+
+
+def _gnss_route(kind: type, raw_topics: str = RAW_TOPICS) -> Route:
+    topic, type_name = gnss_messages.GNSS_TOPICS[kind]
+    qos = LASTING_QOS if kind in gnss_messages.LASTING else EXCHANGE_QOS
+    return Route(
+        Channel(topic.replace(RAW_TOPICS, raw_topics), message_class(type_name), qos),
+        lambda record, _: gnss_messages.message_from_gnss_record(record, make)[2],
+        partial(gnss_messages.gnss_record_from_message, type_name),
+    )
 
 
 TF = Channel("/tf", TFMessage, OUTPUT_QOS)
@@ -59,6 +77,16 @@ ROUTES: dict[type, tuple[Route, ...]] = {
         Route(Channel("fix/filtered", NavSatFix, OUTPUT_QOS), outputs.filtered_fix),
         Route(STATUS, outputs.status),
     ),
+    # Not on the estimator's `gnss/fix` and `gnss/velocity`, where it would count them twice.
+    GnssSolution: (
+        _gnss_route(GnssSolution),
+        Route(Channel("gnss/solution/fix", NavSatFix, OUTPUT_QOS), outputs.antenna_fix),
+        Route(
+            Channel("gnss/solution/velocity", TwistWithCovarianceStamped, OUTPUT_QOS),
+            outputs.antenna_velocity,
+        ),
+    ),
+    Ranges: (_gnss_route(Ranges),),
     InertialBatch: (
         Route(
             Channel("estimator/inertial", msg.InertialBatch, EXCHANGE_QOS),
@@ -74,6 +102,13 @@ ROUTES: dict[type, tuple[Route, ...]] = {
         ),
     ),
 }
+
+
+def routes_with(raw_topics: str) -> dict[type, tuple[Route, ...]]:
+    """Return `ROUTES` and those of raw GNSS, which may come from navfuse or from others."""
+    raw = {kind: (_gnss_route(kind, raw_topics),) for kind in gnss_messages.RAW_GNSS_TOPICS}
+    return ROUTES | raw
+
 
 # Names of `TopicSettings`; `formats.messages` has their standard topics and their types.
 SENSORS: dict[type, str] = {

@@ -8,6 +8,8 @@ from urllib.parse import unquote
 from navfuse_ros.errors import InputError
 from navfuse_ros.settings.declaration import Section, setting
 
+RAW_TOPICS = "gnss/raw"
+
 _FORMS = (
     "serial:DEVICE?baud=N, tcp://HOST:PORT, ntrip://USER@HOST:PORT/MOUNT (ntrips for TLS), "
     "file:PATH or topic:NAME"
@@ -48,7 +50,7 @@ class FileAddress:
 
 @dataclass(frozen=True)
 class TopicAddress:
-    topic: str
+    topics: tuple[str, ...]  # a driver may have one for observations and one for subframes
 
 
 Address: TypeAlias = SerialAddress | TcpAddress | CasterAddress | FileAddress | TopicAddress
@@ -59,7 +61,8 @@ def parse_address(name: str, text: str) -> Address:
     if found := _SERIAL.fullmatch(text):
         return SerialAddress(found["device"], int(found["baud"] or 115_200))
     if found := _NAMED.fullmatch(text):
-        return (FileAddress if text.startswith("file:") else TopicAddress)(found["name"])
+        names = tuple(name.strip() for name in found["name"].split(","))
+        return FileAddress(found["name"]) if text.startswith("file:") else TopicAddress(names)
     if (found := _TCP.fullmatch(text)) and (server := _server(found, 0)):
         return server
     tls = text.startswith("ntrips:")
@@ -87,6 +90,7 @@ class StreamSettings(Section):
     )
     rover: str = setting("", f"The receiver's UBX or RTCM 3 stream: {_FORMS}")
     base: str = setting("", "The base station's stream, likewise")
+    topics: str = setting(RAW_TOPICS, "What the names of navfuse's raw GNSS topics begin with")
     rover_password_file: str = setting(
         "", f"Holds the password of the rover's caster; else {password_variable('rover')} does"
     )
@@ -113,10 +117,11 @@ class StreamSettings(Section):
                 )
         sources = self.sources
         two_way = isinstance(sources.get("rover"), SerialAddress | TcpAddress)
-        if self.forward and not (two_way and "base" in sources):
+        live_base = not isinstance(sources.get("base"), FileAddress | None)
+        if self.forward and not (two_way and live_base):
             raise InputError(
-                "setting streams.forward needs streams.base, and a serial port or TCP server in "
-                "streams.rover. Give those, or turn it off."
+                "setting streams.forward needs a live stream in streams.base, and a serial port or "
+                "TCP server in streams.rover. Give those, or turn it off."
             )
 
     @property

@@ -20,6 +20,7 @@ from navfuse_ros.sim.drive import simulate_drive
 PATIENCE_S = 120
 NAVFUSE = [sys.executable, "-c", "from navfuse_ros.cli.main import main; raise SystemExit(main())"]
 DEEP = QoSProfile(depth=4000)
+OK, WARN, ERROR = b"\0", b"\1", b"\2"
 
 
 class Process:
@@ -129,6 +130,11 @@ def write_drive(path, drive):
         for arrival_ns, record in simulate_drive(drive).records():
             writer.write_record(record, arrival_ns)
     return path
+
+
+def says(diagnostics, name, level, *phrases):
+    status = diagnostics.get(name)
+    return status and status.level == level and all(text in status.message for text in phrases)
 
 
 def stamps(messages):

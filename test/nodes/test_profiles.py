@@ -11,10 +11,12 @@ from rclpy.parameter import parameter_value_to_python
 from navfuse_ros.errors import InputError
 from navfuse_ros.formats.bag_writer import BagWriter
 from navfuse_ros.formats.bags import Bag
+from navfuse_ros.formats.installed import share_folder
 from navfuse_ros.fusion.wiring import components
 from navfuse_ros.nodes.plan import make_plan
-from navfuse_ros.nodes.profiles import NODES, load_profile, share_folder
+from navfuse_ros.nodes.profiles import NODES, load_profile
 from navfuse_ros.nodes.topics import PUBLISHED
+from navfuse_ros.settings.streams import StreamSettings
 from navfuse_ros.settings.tree import Settings
 
 
@@ -32,7 +34,7 @@ def renamed(bag, path, names):
 
 
 def test_every_component_is_a_node_with_an_executable():
-    assert tuple(components(Settings())) == NODES
+    assert tuple(components(Settings(streams=StreamSettings(enabled=True)))) == NODES
     for node in NODES:
         assert (Path(sys.prefix) / "lib" / "navfuse_ros" / node).is_file()
 
@@ -40,6 +42,13 @@ def test_every_component_is_a_node_with_an_executable():
 def test_estimator_chooses_the_nodes():
     assert plan("live").nodes == ("imu", "backend")
     assert plan("live", "estimator=filter").nodes == ("imu",)
+
+
+def test_raw_gnss_adds_its_node(short_bag):
+    assert plan("live", "streams.rover=topic:ubx").nodes == plan("rtk").nodes == NODES
+    assert plan("gnss").nodes == ("gnss",)
+    played = plan("bag", "streams.rover=topic:ubx", bags=[short_bag])
+    assert (played.nodes, played.settings.streams.rover) == (("imu", "backend"), "")
 
 
 def test_namespace_prefixes_the_frames_unless_told_otherwise():
@@ -64,7 +73,7 @@ def test_bag_that_the_nodes_could_not_follow_is_played_on_standard_topics(short_
 
 def test_bad_usage_is_refused(short_bag):
     for attempt, phrase in [
-        (lambda: plan("lvie"), "Use bag or live"),
+        (lambda: plan("lvie"), "Use bag or gnss or live or rtk"),
         (lambda: plan("bag"), "--bag"),
         (lambda: plan("live", bags=[short_bag]), "use profile bag"),
         (lambda: plan("live", namespace="1 a"), "not a ROS namespace"),
@@ -79,8 +88,8 @@ def test_bad_usage_is_refused(short_bag):
         ("format: 1", "format: 2", "Upgrade"),
         ("source: sensors", "source: tape", "sensors or bag"),
         ("source:", "sauce:", "not a profile"),
-        ("[imu, backend]", "imu", "must be a list"),
-        ("[imu, backend]", "[imu, sonar]", "no node 'sonar'"),
+        ("[gnss, imu, backend]", "imu", "must be a list"),
+        ("[gnss, imu, backend]", "[imu, sonar]", "no node 'sonar'"),
     ],
 )
 def test_bad_profile_is_refused(tmp_path, old, new, phrase):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
-from nodes.harness import increasing, stamps, write_drive
+from nodes.harness import ERROR, OK, WARN, increasing, says, stamps, write_drive
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -19,13 +19,6 @@ from navfuse_ros.records.sensors import ImuSample
 from navfuse_ros.settings.declaration import walk
 from navfuse_ros.settings.tree import Settings
 from navfuse_ros.sim import spec
-
-OK, WARN, ERROR = b"\0", b"\1", b"\2"
-
-
-def says(diagnostics, name, level, *phrases):
-    status = diagnostics.get(name)
-    return status and status.level == level and all(text in status.message for text in phrases)
 
 
 def test_every_setting_is_a_described_parameter(graph):

@@ -23,7 +23,7 @@ CASTER = TcpAddress("caster.invalid", 2101)
         ("ntrip://caster.invalid/M_1", CasterAddress(CASTER, "M_1", "", False)),
         ("ntrips://me@a.b@caster.invalid:2101/M", CasterAddress(CASTER, "M", "me@a.b", True)),
         ("file:a:b@c.ubx", FileAddress("a:b@c.ubx")),
-        ("topic:/rtcm", TopicAddress("/rtcm")),
+        ("topic:/rxmraw, rxmsfrb", TopicAddress(("/rxmraw", "rxmsfrb"))),
     ],
 )
 def test_addresses(text, address):
