@@ -188,7 +188,10 @@ def test_canyon_blocks_and_reflects():
             values.extend(getattr(built, name) - getattr(bare, name)[seen])
     detours = column(list(city.truths()), "detours")
     reflected, strengths = detours > 0, column(of_kind(city), "strengths")
-    assert 0.3 < len(detours) / len(column(of_kind(field), "strengths")) < 0.8
+    received = len(detours) / len(column(of_kind(field), "strengths"))
+    sizes = np.percentile(detours[reflected], [50, 95]).round()
+    print(f"{received:.0%} received, {reflected.mean():.0%} of them reflected; detours {sizes} m")
+    assert 0.3 < received < 0.8
     assert 0.1 < reflected.mean() < 0.5
     np.testing.assert_allclose(errors["pseudoranges"], detours, atol=1e-6)
     assert not np.array(errors["dopplers"])[~reflected].any()
