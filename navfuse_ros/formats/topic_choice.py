@@ -133,6 +133,8 @@ def _is_estimate(name: str, topics: Sequence[Topic]) -> bool:
     if name.endswith("/global_position/global"):
         return True
     namespace = _namespace(name)
+    if namespace.endswith("/gnss/solution/"):  # made from the raw observations, if they are here
+        return any(t.type_name == "navfuse_ros/msg/GnssRoverEpoch" and t.count for t in topics)
     return _leaf(name) == "odometry" and any(
         topic.name in (f"{namespace}odometry/global", f"{namespace}fix/filtered")
         or (topic.type_name.startswith("navfuse_ros/") and topic.name.startswith(namespace))
