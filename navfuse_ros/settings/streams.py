@@ -98,7 +98,7 @@ class StreamSettings(Section):
         "", f"Holds the password of the base's caster; else {password_variable('base')} does"
     )
     antenna_frame: str = setting("", "The frame of the rover's antenna in /tf_static")
-    forward: bool = setting(False, "Send the base's stream on to the rover's serial or TCP port")
+    forward: bool = setting(False, "Send the base's RTCM 3 on to the rover's serial or TCP port")
     gga_period: float = setting(
         10.0, "How often the base's caster is told the rover's position; 0 is never", "s", (0, 3600)
     )
