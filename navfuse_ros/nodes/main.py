@@ -28,16 +28,25 @@ def _run(name: str) -> None:
     from navfuse_ros.nodes.parameters import declare_settings
     from navfuse_ros.nodes.runtime import ros_runtime
     from navfuse_ros.nodes.shell import Shell
+    from navfuse_ros.settings.declaration import changed
 
-    # The first start compiles for long, and stays interruptible only outside the runtime.
-    wiring.warm_up()
+    if name == "gnss":
+        from navfuse_ros.nodes.gnss_shell import GnssShell
+
+        shell: type[Shell] = GnssShell
+    else:
+        shell = Shell
+        # The first start compiles for long, and stays interruptible only outside the runtime.
+        wiring.warm_up()
     with ros_runtime(name, sys.argv) as runtime:
         settings = declare_settings(runtime.node)
-        components = wiring.components(settings)
+        # Starting that node is reason enough to expect raw GNSS.
+        wanted = changed(settings, {"streams.enabled": True}) if name == "gnss" else settings
+        components = wiring.components(wanted)
         if name not in components:
             raise InputError(
                 f"estimator {settings.estimator} has no {name} node; it runs "
                 f"{' and '.join(components)}. Change `estimator`, or do not start this node."
             )
-        Shell(runtime, settings, components[name])
+        shell(runtime, settings, components[name])
         runtime.spin()

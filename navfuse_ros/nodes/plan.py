@@ -68,7 +68,7 @@ def make_plan(
 
     recording = Recording(bags, settings)
     # The vehicle's own settings may name its receiver, which has no part in a recording.
-    settings = replace(settings, streams=StreamSettings(enabled=has_raw_gnss(recording)))
+    settings = replace(settings, streams=StreamSettings(enabled=has_raw_gnss(bags, recording)))
     nodes = _nodes(profile, settings)
     stem = namespace.rstrip("/")
     arguments = ["play", *(str(bag.absolute()) for bag in bags), f"--rate={rate}"]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from navfuse_ros.formats.bags import Bag, UnreadableMessageError
+from navfuse_ros.formats.gnss.files import is_raw_gnss
 from navfuse_ros.formats.gnss_messages import RAW_GNSS_TOPICS, message_from_gnss_record
 from navfuse_ros.formats.messages import (
     SENSOR_TYPES,
@@ -67,8 +68,10 @@ class BagPlaylist:
 class SensorPlaylist:
     """Any input that `navfuse replay` reads, on the standard topics."""
 
-    def __init__(self, recording: Recording, excluded: Collection[str]) -> None:
-        self._recording = recording
+    def __init__(
+        self, paths: Sequence[Path], settings: Settings, excluded: Collection[str]
+    ) -> None:
+        self._recording = recording = Recording(paths, settings)
         self._names = standard_topics(recording) | {"tf_static": TF_STATIC.topic}
         types = {sensor: types[0] for sensor, types in SENSOR_TYPES.items()}
         self.topics = {
@@ -76,7 +79,7 @@ class SensorPlaylist:
             for sensor, name in self._names.items()
             if name not in excluded
         }
-        for name, type_name in RAW_GNSS_TOPICS.values() if has_raw_gnss(recording) else ():
+        for name, type_name in RAW_GNSS_TOPICS.values() if has_raw_gnss(paths, recording) else ():
             if f"/{name}" not in excluded:
                 self.topics[f"/{name}"] = Topic(f"/{name}", type_name)
 
@@ -104,7 +107,7 @@ def open_playlist(
 ) -> Playlist:
     if all(map(is_bag, paths)) and not sensors_only:
         return BagPlaylist(paths, excluded)
-    return SensorPlaylist(Recording(paths, settings), excluded)
+    return SensorPlaylist(paths, settings, excluded)
 
 
 def recorded_topics(
@@ -124,7 +127,9 @@ def standard_topics(recording: Recording) -> dict[str, str]:
     return {s: "/" + STANDARD_TOPICS[s] for s in recording.sensors if s in STANDARD_TOPICS}
 
 
-def has_raw_gnss(recording: Recording) -> bool:
+def has_raw_gnss(paths: Sequence[Path], recording: Recording) -> bool:
+    if any(not is_bag(path) and is_raw_gnss(path) for path in paths):
+        return True
     rover_type = RAW_GNSS_TOPICS[RoverObservations][1]
     return any(topic.type_name == rover_type and topic.count for topic in recording.topics)
 
