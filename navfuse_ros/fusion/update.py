@@ -10,7 +10,7 @@ from navfuse_ros.fusion.gating import Judgement, Ruling, judge, remember
 from navfuse_ros.fusion.models.base import Instant, Linearized, Measurement
 from navfuse_ros.fusion.models.gnss import AntennaPosition
 from navfuse_ros.fusion.models.vehicle import Rolling
-from navfuse_ros.fusion.ranging.assimilation import assimilate
+from navfuse_ros.fusion.ranging.assimilation import Assimilation, assimilate
 from navfuse_ros.fusion.ranging.epoch import RangeEpoch
 from navfuse_ros.fusion.ranging.gaussian import SKY
 from navfuse_ros.fusion.state import corrected
@@ -56,20 +56,20 @@ def _reweigh(belief: Belief, log_likelihoods: Array) -> int:
 def _update_by_ranges(belief: Belief, epoch: RangeEpoch, at: Instant, gate: float) -> list[Ruling]:
     if belief.located_ns is None:
         return []
+    results: list[Assimilation] = []
     try:
-        results = [
-            assimilate(
-                epoch,
-                *epoch.sighted(state, belief.scene, at),
-                sky,
-                covariance,
-                gate,
-                may_search=belief.settled,
+        for state, sky, covariance in zip(
+            belief.states, belief.skies, belief.covariances, strict=True
+        ):
+            view, hidden = (
+                epoch.view(state, belief.scene, at),
+                results[0].hidden if results else None,
             )
-            for state, sky, covariance in zip(
-                belief.states, belief.skies, belief.covariances, strict=True
+            results.append(
+                assimilate(
+                    epoch, view, sky, covariance, gate, may_search=belief.settled, hidden=hidden
+                )
             )
-        ]
     except np.linalg.LinAlgError:
         belief.forget_sky()
         return []

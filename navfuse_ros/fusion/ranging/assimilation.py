@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from navfuse_ros.fusion.gating import FULL_TRUST, Ruling
-from navfuse_ros.fusion.models.base import Linearized
-from navfuse_ros.fusion.ranging.epoch import PHASE, RATE, RangeEpoch
-from navfuse_ros.fusion.ranging.faults import Innovation, Shift
+from navfuse_ros.fusion.ranging.epoch import CODE, PHASE, RATE, RangeEpoch, View
+from navfuse_ros.fusion.ranging.faults import Innovation, Shift, codes_refute
 from navfuse_ros.fusion.ranging.fixing import Ties, Tracks
 from navfuse_ros.fusion.ranging.gaussian import VEHICLE, conditioned, passed
-from navfuse_ros.fusion.ranging.hidden import hidden_variances
+from navfuse_ros.fusion.ranging.hidden import hidden_variances, next_trouble
 from navfuse_ros.fusion.ranging.holding import Floats, Holding, hold
 from navfuse_ros.fusion.ranging.sky import (
     Passage,
@@ -24,6 +23,7 @@ from navfuse_ros.fusion.ranging.sky import (
     elapsed_s,
     passage,
     renew,
+    slow_errors,
     white_sigmas,
 )
 from navfuse_ros.fusion.ranging.switches import ON
@@ -39,6 +39,7 @@ _UNKNOWN_SIGMA = 100.0  # m
 class Assimilation(NamedTuple):
     step: Passage
     weights: Weights
+    hidden: Array
     ties: Ties
     error: Array  # of the vehicle
     covariance: Array
@@ -56,15 +57,19 @@ class _Prediction(NamedTuple):
 
 def assimilate(
     epoch: RangeEpoch,
-    model: Linearized,
-    by_antenna: Array,
+    view: View,
     sky: Sky,
     covariance: Array,
     gate: float,
     *,
     may_search: bool = True,
+    hidden: Array | None = None,
 ) -> Assimilation:
-    """`model` and `by_antenna` are the epoch's own, taken at the belief's mean."""
+    """`view` is from the belief's mean.
+
+    Hypotheses must share their `hidden` variances, or else those would decide among them.
+    """
+    model, by_antenna, _ = view
     wide = _UNKNOWN_SIGMA + 3 * math.sqrt(covariance[POSITION, POSITION].trace())
     step, phases = passage(sky, epoch, model.residual, wide), epoch.blocks[PHASE]
     jacobian, white = np.hstack([model.jacobian, step.design]), white_sigmas(epoch) ** 2
@@ -83,9 +88,11 @@ def assimilate(
         prior = predict()
         spread = spread_of(prior)
     innovation = Innovation(epoch, prior.surprises, spread, by_antenna, gate)
-    weights, slips, shifts, trouble = weigh(epoch, sky, model.noise, innovation)
+    weights, slips, shifts, reflected = weigh(epoch, sky, model.noise, innovation)
     renew(step, slips, prior.surprises[phases], wide)
-    hidden = hidden_variances(epoch, sky, by_antenna, covariance, trouble)
+    trouble = next_trouble(epoch, sky, view, reflected)
+    if hidden is None:
+        hidden = hidden_variances(epoch, sky, view, covariance, trouble)
     weights.variances[: phases.start] += hidden[: phases.start]
     step.noise[step.columns, step.columns] += hidden[phases]
     prior = predict()
@@ -102,6 +109,10 @@ def assimilate(
         elapsed,
         search=may_search and epoch.settings.fixing,
     )
+    if holding.dispute:
+        errors = prior.surprises[epoch.blocks[CODE]] + slow_errors(step, epoch, prior.values)
+        if codes_refute(epoch, errors, by_antenna, holding.dispute):
+            holding = holding._replace(dispute=None)
     counts = Counter(
         epochs=1,
         rows=len(white),
@@ -126,6 +137,7 @@ def assimilate(
     return Assimilation(
         step,
         weights,
+        hidden,
         holding.ties,
         holding.belief.error[VEHICLE],
         holding.belief.covariance,

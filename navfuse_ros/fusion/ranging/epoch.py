@@ -1,7 +1,8 @@
 """One epoch of ranges as a measurement, and the part of its model that is geometry."""
 
+import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from navfuse_ros.records.gnss import Flags
 from navfuse_ros.settings.ranges import RangeSettings
 
 CODE, RATE, PHASE = range(3)
+
+
+class View(NamedTuple):
+    """An epoch as seen from a state."""
+
+    model: Linearized
+    by_antenna: Array  # the Jacobian by the antenna's position and velocity
+    speed: float  # m/s
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +51,9 @@ class RangeEpoch(Locating):
     channels: ClassVar = {}
 
     def linearize(self, state: Array, scene: Scene, at: Instant) -> Linearized:
-        return self.sighted(state, scene, at)[0]
+        return self.view(state, scene, at).model
 
-    def sighted(self, state: Array, scene: Scene, at: Instant) -> tuple[Linearized, Array]:
-        """Also return the Jacobian by the antenna's position and velocity."""
+    def view(self, state: Array, scene: Scene, at: Instant) -> View:
         assert scene.frame is not None
         later = (self.stamp_ns - at.stamp_ns) * 1e-9
         motion, jacobian = antenna_motion(state, at.step, scene.earth, self.antenna_in_imu, later)
@@ -63,4 +71,4 @@ class RangeEpoch(Locating):
         predicted[rates] = speeds
         shaken = by_antenna * self.wobble
         model = Linearized(self.measured - predicted, by_antenna @ jacobian, shaken @ shaken.T)
-        return model, by_antenna
+        return View(model, by_antenna, math.hypot(*motion[1]))

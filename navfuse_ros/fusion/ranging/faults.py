@@ -12,12 +12,14 @@ import numpy as np
 from navfuse_ros.fusion.gating import FULL_TRUST
 from navfuse_ros.fusion.ranging.epoch import CODE, PHASE, RATE, RangeEpoch
 from navfuse_ros.fusion.ranging.gaussian import whitener
+from navfuse_ros.fusion.ranging.sky import median
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.records.gnss import Flags
 
 LIMIT = 4.0  # sigmas
 # A reflection is never too short, so a long code is doubted sooner, and before a short one.
 _LATE_LIMIT, _LATE_PRIORITY = 3.0, 3.0
+_CLEARLY = 1.0  # of a Cauchy cost
 _FREE_SIGMA = 1e3  # m or m/s
 # Reflections from one wall agree on a mirrored position. So the prediction is doubted only if it
 # has lost most of the weight, and another would satisfy more satellites than chance could.
@@ -115,6 +117,16 @@ def common_shift(directions: Array, surprises: Array) -> Shift:
     pull = surprises @ directions
     vector: Array = np.linalg.solve(directions.T @ directions + np.eye(3) / _FREE_SIGMA**2, pull)
     return Shift(math.sqrt(max(float(pull @ vector), 0.0)), vector)
+
+
+def codes_refute(epoch: RangeEpoch, errors: Array, by_antenna: Array, shift: Shift) -> bool:
+    """Return whether codes with these errors fit a shifted position clearly worse."""
+    codes = epoch.blocks[CODE]
+
+    def cost(left: Array) -> float:
+        return float(np.log1p(((left - median(left)) / epoch.sigmas[codes] / 2) ** 2).sum())
+
+    return cost(errors - by_antenna[codes, :3] @ shift.vector) > cost(errors) + _CLEARLY
 
 
 def _squared_distances(

@@ -50,7 +50,7 @@ class Selection:
         ]
         phases = [i for i in codes if has_phase[i]]
         every, middle = [*codes, *rates, *phases], len(codes) + len(rates)
-        fixable = ranges.fixable[phases] & ranges.differential
+        fixable, integers = ranges.fixable[phases] & ranges.differential, ranges.integers[phases]
         return RangeEpoch(
             stamp_ns=ranges.stamp_ns,
             differential=ranges.differential,
@@ -70,7 +70,7 @@ class Selection:
             ),
             wavelengths=ranges.wavelengths[phases],
             fixable=fixable,
-            integers=np.where(fixable, ranges.integers[phases], np.nan),
+            integers=np.where(fixable & (np.abs(integers) < 1e11), integers, np.nan),
             antenna_in_imu=antenna_in_imu,
             wobble=self._wobble,
             alone=alone,

@@ -142,6 +142,11 @@ def passage(sky: Sky, epoch: RangeEpoch, residual: Array, wide: float) -> Passag
     return step
 
 
+def slow_errors(step: Passage, epoch: RangeEpoch, values: Array) -> Array:
+    """Return the slow error of each code's satellite."""
+    return values[[step.names.index(name) for name in epoch.satellites[epoch.blocks[CODE]]]]
+
+
 def renew(step: Passage, tracks: Flags, surprises: Array, wide: float) -> None:
     """Let the ambiguities of the flagged phases start again."""
     columns = np.array(step.columns, dtype=int)[tracks]

@@ -13,7 +13,6 @@ from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.records.gnss import Flags
 
 _CODE_NOISE_LIFE_S = 2.0
-_TROUBLE_LIFE_S = 20.0
 
 
 class Weights(NamedTuple):
@@ -29,7 +28,7 @@ class Weighing(NamedTuple):
     weights: Weights
     slips: Flags  # of the phases
     shifts: list[Shift | None]  # of each kind
-    trouble: float
+    reflected: int  # satellites
 
 
 def weigh(epoch: RangeEpoch, sky: Sky, shared: Array, innovation: Innovation) -> Weighing:
@@ -58,9 +57,7 @@ def weigh(epoch: RangeEpoch, sky: Sky, shared: Array, innovation: Innovation) ->
     )
     weights = Weights(sum((faults.softening for faults in findings), shared), variances, switches)
     slips = findings[PHASE].rows & (switches[epoch.blocks[PHASE]] > ON)
-    fading = math.exp(-elapsed / _TROUBLE_LIFE_S) if elapsed < math.inf else 1.0
-    trouble = max(len(reflected) / len(set(epoch.satellites)), sky.trouble * fading)
-    return Weighing(weights, slips, [faults.shift for faults in findings], trouble)
+    return Weighing(weights, slips, [faults.shift for faults in findings], len(reflected))
 
 
 def _switches(faults: Faults, before: Array, elapsed: float) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from navfuse_ros.fusion.ranging.epoch import CODE, PHASE
 from navfuse_ros.fusion.ranging.faults import LIMIT
+from navfuse_ros.fusion.ranging.sky import slow_errors
 from navfuse_ros.fusion.ranging.switches import OFF, ON, chain_switches
 from navfuse_ros.fusion.smoother.range_factors import Sighting
 from navfuse_ros.fusion.smoother.window import Window
@@ -61,6 +62,6 @@ def _tests(sighting: Sighting, window: Window) -> Array:
     epoch, step, scene = sighting.epoch, sighting.passage, window.scene
     state = carried_with_jacobian(window.state(sighting.node), sighting.steps, scene, window.drift)
     model, values = epoch.linearize(state[0], scene, sighting.at), window.values(sighting.sky)
-    residual, codes = model.residual - step.design @ values, epoch.blocks[CODE]
-    residual[codes] += values[[step.names.index(name) for name in epoch.satellites[codes]]]
+    residual = model.residual - step.design @ values
+    residual[epoch.blocks[CODE]] += slow_errors(step, epoch, values)
     return residual / np.sqrt(epoch.sigmas**2 + sighting.weights.shared.diagonal())

@@ -19,6 +19,7 @@ from navfuse_ros.records.navigation import Verdict
 from navfuse_ros.settings.tree import Settings
 
 _MOST_WAITING = 200
+_REVIEW_PERIOD = 3  # nodes
 
 
 class RangeSource:
@@ -64,7 +65,8 @@ class RangeSource:
         self._sightings = [
             sighting for sighting in self._sightings if sighting.node.index >= oldest
         ]
-        if window is not self._window or not self._settings.ranges.window_tests:
+        due = window.nodes[-1].index % _REVIEW_PERIOD == 0
+        if not (due and window is self._window and self._settings.ranges.window_tests):
             return
         for sighting, switches in revised_switches(self._sightings, window):
             sighting.weights = sighting.weights._replace(switches=switches)
@@ -77,15 +79,15 @@ class RangeSource:
         node, scene, before = window.nodes[-1], window.scene, window.nodes[-1].companion
         steps = window.steps.leading(node.stamp_ns, at.stamp_ns)
         state, sensitivity = carried_with_jacobian(node.state, steps, scene, window.drift)
-        model, by_antenna = epoch.sighted(state, scene, at)
+        view = epoch.view(state, scene, at)
         motion_noise = carried(node.state, CERTAIN, steps, scene, window.drift)[1]
-        model = model._replace(
-            jacobian=model.jacobian @ sensitivity,
-            noise=model.noise + congruence(model.jacobian, motion_noise),
+        model = view.model._replace(
+            jacobian=view.model.jacobian @ sensitivity,
+            noise=view.model.noise + congruence(view.model.jacobian, motion_noise),
         )
         sky = self._sky.valued(before.values) if before else Sky(counts=self._sky.counts)
         gate = self._settings.filter.gate
-        result = assimilate(epoch, model, by_antenna, sky, node.covariance, gate)
+        result = assimilate(epoch, view._replace(model=model), sky, node.covariance, gate)
         self._sky = result.sky
 
         node.companion = after = variables.Companion.at(node, result.sky.values)
