@@ -8,7 +8,7 @@ import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.timescales import SECOND_NS, GpsTime
-from navfuse_ros.gnss.signals import Epoch, Locks, Signals, Sky, above_mask
+from navfuse_ros.gnss.signals import Epoch, Locks, Signals, Sky
 from navfuse_ros.gnss.snapshot import single_point
 from navfuse_ros.gnss.table import middle
 from navfuse_ros.records.gnss import BaseObservations, BaseStation
@@ -32,7 +32,6 @@ class Corrections:
     time: GpsTime
     ecef: Array
     signals: Signals
-    rows: dict[tuple[str, str], list[int]]  # by satellite and band
 
 
 class Base:
@@ -115,7 +114,7 @@ class Base:
         )
 
     def _check(self, epoch: Epoch, sky: Sky, ecef: Array) -> bool:
-        fit = single_point(lambda position: sky.signals(epoch, position), None, 10.0)
+        fit = single_point(epoch, sky, None, 10.0)
         if fit is None:
             return False
         self._miss_m = float(np.linalg.norm(fit.vector - ecef))
@@ -124,19 +123,14 @@ class Base:
         return near
 
     def _correct(self, epoch: Epoch, sky: Sky, ecef: Array) -> Corrections:
-        time, seen = epoch.observations.time, above_mask(sky.signals(epoch, ecef), 3.0)
-        rows: dict[tuple[str, str], list[int]] = {}
-        for row, (satellite, signal) in enumerate(
-            zip(seen.satellites.tolist(), seen.signals.tolist(), strict=True)
-        ):
-            rows.setdefault((satellite, signal[0]), []).append(row)
+        time, seen = epoch.observations.time, sky.signals(epoch, ecef, 3.0)
         residuals = replace(
             seen,
             codes=seen.codes - seen.distances,
             phases=seen.phases - seen.distances,
             rates=self._smoothed_rates(seen, time),
         )
-        return Corrections(time, ecef, residuals, rows)
+        return Corrections(time, ecef, residuals)
 
     def _smoothed_rates(self, seen: Signals, time: GpsTime) -> Array:
         """Average, since what the models miss is slow, and far smaller than a Doppler's noise."""

@@ -46,6 +46,9 @@ class Orbits:
         self.index = {e.satellite: i for i, e in enumerate(self.ephemerides) if sane[i]}
         names = [e.satellite for e in self.ephemerides]
         self.numbers = np.array([100 * ord(s[0]) + int(s[1:]) for s in names], dtype=np.int64)
+        self.delays = np.array(
+            [[_group_delay(e, str(band)) for band in range(10)] for e in self.ephemerides]
+        ).reshape(-1, 10)  # by band
         self.issues = np.array([e.orbit_time.ns for e in self.ephemerides], dtype=np.int64)
 
     def at_transmission(self, indices: Numbers, time: GpsTime, codes: Array) -> tuple[Array, Array]:
@@ -86,7 +89,7 @@ class Ephemerides:
         return self._orbits
 
 
-def group_delay(ephemeris: Ephemeris, band: str) -> float:
+def _group_delay(ephemeris: Ephemeris, band: str) -> float:
     """Return in metres how much later this band's code leaves than the broadcast clock says."""
     if isinstance(ephemeris, GlonassEphemeris):
         return 0.0

@@ -42,6 +42,11 @@ class ErrorStates:
         """Ask that these states have at least these sigmas at the next step."""
         self._wanted[states] = np.maximum(self._wanted[states], sigmas)
 
+    def find(self, kind: Kind, ids: Numbers) -> Numbers:
+        """Return where these states are; -1 for none."""
+        places = {key: place for place, key in enumerate(self._states.keys.tolist())}
+        return np.array([places.get(key, -1) for key in (kind * _KIND_STEP + ids).tolist()])
+
     def sigmas(self, states: Numbers) -> Array:
         return self._states.sigmas[states]
 

@@ -1,61 +1,35 @@
 """Fixes the float filter's ambiguities, and holds those that have proved themselves.
 
-The float filter never learns of the integers, so it remains a check on them, and a wrong fix
-leaves no trace.
+The filter is told a held integer only when its track ends. Until then the floats remain a check
+on it, and a wrong fix leaves no trace.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.gnss.float_filter import POSITION, Outcome
+from navfuse_ros.gnss.differences import Ambiguities, Belief
 from navfuse_ros.gnss.integers import Resolution, fits, resolve
 from navfuse_ros.gnss.screening import screen
 from navfuse_ros.gnss.square_root import SquareRootFilter
 from navfuse_ros.gnss.table import Numbers
-from navfuse_ros.gnss.tracks import Measurements
 
 _GREATEST_SIGMA_M = 0.06  # of a fixed position, over three axes
 _LEAST_DIFFERENCES = 4  # between satellites: one more than a position needs
 _PROOF_S, _PROOF_EPOCHS = 1.0, 3
-_DETERMINED = 1e-6  # cycles^2
-_PLACE = 3  # the position comes before the differences
+_SHARES = (1.0, 0.7)  # of the open ambiguities that are tried, the least noisy first
+_DETERMINED, _SHARP, _ASTRAY = 1e-3, 0.1, 0.2  # cycles
 
 
 @dataclass(frozen=True)
 class Fix:
-    position: Array
-    covariance: Array
-    fixed: bool  # else the position is the float's, bettered by any integers still held
-    integers: Array  # for each row; NaN where there is none
-    ratio: float
-    success_rate: float
-
-
-@dataclass(frozen=True)
-class _Belief:
-    """A position, then double differences in cycles."""
-
-    mean: Array
-    covariance: Array
-
-    def given(self, combinations: Array, values: Array) -> "_Belief":
-        cross = combinations @ self.covariance[_PLACE:]
-        factor = cho_factor(cross[:, _PLACE:] @ combinations.T, check_finite=False)
-        gain = cho_solve(factor, cross, check_finite=False).T
-        mean = self.mean + gain @ (values - combinations @ self.mean[_PLACE:])
-        return _Belief(mean, self.covariance - gain @ cross)
-
-    def part(self, differences: Numbers) -> tuple[Array, Array]:
-        index = _PLACE + differences
-        return self.mean[index], self.covariance[index][:, index]
-
-    @property
-    def sigma(self) -> float:
-        return math.sqrt(self.covariance[:_PLACE, :_PLACE].trace())
+    belief: Belief  # bettered by any integers that are held, even if they are too few to be `fixed`
+    fixed: bool = False
+    ratio: float = 0.0
+    success_rate: float = 0.0
+    stuck: bool = False  # many floats are sure of themselves, and are not whole
 
 
 class Fixer:
@@ -63,67 +37,64 @@ class Fixer:
         # By track: the integer, less a constant of the group.
         self._held: dict[int, float] = {}
         self._latest: dict[int, float] = {}
+        self._holding: Ambiguities | None = None
         self._proof_s, self._proof_epochs = 0.0, 0
-        self._ratio = self._success_rate = 0.0
+        self._quality = 0.0, 0.0
 
-    def fix(
-        self,
-        floats: SquareRootFilter,
-        rows: Measurements,
-        outcome: Outcome,
-        sigmas: Array,
-        step_s: float,
-    ) -> Fix:
-        """`sigmas` are those of the rows' phases."""
-        usable = np.flatnonzero(rows.fixable & outcome.phases_used)
-        integers = _look_up(self._held, rows.tracks)
-        integers[~(rows.fixable & outcome.phases_used)] = np.nan
-        while True:
-            others, references = _pairs(usable, rows.group_ids, sigmas - np.isfinite(integers))
-            belief = _differences(floats, outcome.ambiguities, rows.wavelengths, others, references)
-            held = integers[others] - integers[references]
-            doubted = _doubted(belief, held, others, references)
-            if not len(doubted):
-                break
-            integers[doubted] = np.nan
-        self._held = _by_track(rows.tracks, integers)
-        known = np.isfinite(held)
-        if known.any():
-            belief = belief.given(np.eye(len(held))[known], held[known])
+    def integers(self, tracks: Numbers) -> Array:
+        """Return those of the last epoch, with NaN where there is none."""
+        return _look_up(self._latest, tracks)
 
-        resolved, resolution = _resolved(belief, np.flatnonzero(~known), sigmas[others])
-        whole = resolved.covariance.diagonal()[_PLACE:] < _DETERMINED
-        pairs = zip(
-            rows.numbers[others[whole]].tolist(),
-            rows.numbers[references[whole]].tolist(),
-            strict=True,
-        )
-        fixed = resolved.sigma < _GREATEST_SIGMA_M and _rank(list(pairs)) >= _LEAST_DIFFERENCES
+    def bequeath(self, floats: SquareRootFilter, living: Numbers) -> None:
+        """Before the next epoch, pass on what the held tracks that do not live to it have known."""
+        held, self._holding = self._holding, None
+        if not held or not (ending := ~np.isin(held.tracks, living)).any():
+            return
+        rows, references = held.pairs(held.biases + ending)
+        rows, references = rows[ending[rows]], references[ending[rows]]
+        if len(rows):
+            integers = _look_up(self._held, held.tracks)
+            misfits = integers[rows] - integers[references]
+            misfits -= held.differenced(floats.mean, rows, references)
+            whitener = np.linalg.inv(np.linalg.cholesky(held.bias_covariance(rows, references)))
+            spread = held.differenced(floats.root, rows, references) @ whitener.T
+            floats.update(spread, whitener @ misfits)
+
+    def fix(self, floats: SquareRootFilter, ambiguities: Ambiguities, step_s: float) -> Fix:
+        integers = _look_up(self._held, ambiguities.tracks)
+        belief, rows, references = _with_held(floats, ambiguities, integers)
+        self._held = _by_track(ambiguities.tracks, integers)
+        unknown = np.flatnonzero(np.isnan(integers[rows]))
+        resolved, resolution = _resolved(belief, unknown)
+        whole = resolved.cycle_variances < _DETERMINED**2
+        links = ambiguities.satellites[np.column_stack([rows, references])[whole]]
+        fixed = resolved.sigma < _GREATEST_SIGMA_M and _rank(links) >= _LEAST_DIFFERENCES
         if fixed:
-            belief = resolved
-            latest = np.nan_to_num(_look_up(self._latest, rows.tracks))
-            integers[references[whole]] = np.where(np.isnan(integers), latest, integers)[
-                references[whole]
-            ]
-            integers[others[whole]] = (integers[references] + np.round(belief.mean[_PLACE:]))[whole]
-            if resolution and not known.any():
-                self._ratio, self._success_rate = resolution.ratio, resolution.success_rate
-        self._prove(rows, integers, fixed, step_s)
-        quality = (self._ratio, self._success_rate) if fixed else (0.0, 0.0)
-        place = slice(_PLACE)
-        return Fix(belief.mean[place], belief.covariance[place, place], fixed, integers, *quality)
+            rows, references = rows[whole], references[whole]
+            # The constant of a group stays what it was, where it can.
+            constants = np.where(np.isnan(integers), self.integers(ambiguities.tracks), integers)
+            integers[references] = np.nan_to_num(constants[references])
+            integers[rows] = integers[references] + np.round(resolved.cycles[whole])
+            if resolution and (len(unknown) > len(whole) / 2 or not all(self._quality)):
+                self._quality = resolution.ratio, resolution.success_rate
+        self._prove(ambiguities, integers, fixed, step_s)
+        self._holding = ambiguities[np.isfinite(_look_up(self._held, ambiguities.tracks))]
+        sharp = resolved.cycles[resolved.cycle_variances < _SHARP**2]
+        astray = np.count_nonzero(np.abs(sharp - np.round(sharp)) > _ASTRAY)
+        stuck = bool(astray >= max(3, len(sharp) / 4))
+        return Fix(resolved, True, *self._quality, stuck) if fixed else Fix(belief, stuck=stuck)
 
-    def _prove(self, rows: Measurements, integers: Array, fixed: bool, step_s: float) -> None:
+    def _prove(self, ambiguities: Ambiguities, integers: Array, fixed: bool, step_s: float) -> None:
         """Hold the integers once they have come out the same for a while."""
-        changes = integers - _look_up(self._latest, rows.tracks)
+        changes = integers - self.integers(ambiguities.tracks)
         common = np.isfinite(changes)
-        groups = rows.group_ids[common].tolist()
+        groups = ambiguities.groups[common].tolist()
         same = len(set(zip(groups, changes[common].tolist(), strict=True))) == len(set(groups))
         if fixed and same and common.any():
             self._proof_s, self._proof_epochs = self._proof_s + step_s, self._proof_epochs + 1
         else:
             self._proof_s, self._proof_epochs = 0.0, int(fixed)
-        self._latest = _by_track(rows.tracks, integers)
+        self._latest = _by_track(ambiguities.tracks, integers)
         if self._proof_s >= _PROOF_S and self._proof_epochs >= _PROOF_EPOCHS:
             self._held = self._latest
 
@@ -137,66 +108,47 @@ def _by_track(tracks: Numbers, integers: Array) -> dict[int, float]:
     return dict(zip(tracks[known].tolist(), integers[known].tolist(), strict=True))
 
 
-def _pairs(usable: Numbers, groups: Numbers, costs: Array) -> tuple[Numbers, Numbers]:
-    """Pair each row with the reference of its group, which is the row of least cost."""
-    order = usable[np.argsort(costs[usable])]
-    _, first, group = np.unique(groups[order], return_index=True, return_inverse=True)
-    references = order[first][group]
-    return order[order != references], references[order != references]
+def _with_held(
+    floats: SquareRootFilter, ambiguities: Ambiguities, integers: Array
+) -> tuple[Belief, Numbers, Numbers]:
+    """Condition on the held `integers`, first striking out those that the floats speak against."""
+    while True:
+        rows, references = ambiguities.pairs(ambiguities.biases + np.isnan(integers))
+        belief = Belief.of(floats, ambiguities, rows, references)
+        known = np.flatnonzero(np.isfinite(integers[rows]))
+        if not len(known):
+            return belief, rows, references
+        held = (integers[rows] - integers[references])[known]
+        cycles, covariance = belief.part(known)
+        screened = screen(covariance, cycles - held)
+        doubted = rows[known[~screened.kept]]
+        misfit = float((cycles - held) @ screened.residuals)
+        if len(doubted) > len(known) / 5 or not fits(misfit, len(known) - len(doubted)):
+            integers[:] = np.nan
+        elif len(doubted):
+            integers[doubted] = np.nan
+        else:
+            return belief.given(known, np.eye(len(known)), held), rows, references
 
 
-def _differences(
-    floats: SquareRootFilter,
-    states: Numbers,
-    wavelengths: Array,
-    others: Numbers,
-    references: Numbers,
-) -> _Belief:
-    def taken(values: Array) -> Array:
-        metres = values[..., states[others]] - values[..., states[references]]
-        return np.concatenate([values[..., POSITION], metres / wavelengths[others]], axis=-1)
-
-    root = taken(floats.root)
-    return _Belief(taken(floats.mean), root.T @ root)
-
-
-def _doubted(belief: _Belief, held: Array, others: Numbers, references: Numbers) -> Numbers:
-    """Return the rows whose held integers the floats speak against: one, or else all."""
-    known = np.flatnonzero(np.isfinite(held))
-    if not len(known):
-        return known
-    floats, covariance = belief.part(known)
-    misfits = floats - held[known]
-    screened = screen(covariance, misfits)
-    if fits(float(misfits @ screened.residuals), np.count_nonzero(screened.kept)):
-        faults = np.count_nonzero(~screened.kept)
-        if faults <= len(known) // 5:
-            return others[known[~screened.kept]]
-    return np.concatenate([others[known], references[known]])
-
-
-def _resolved(belief: _Belief, open_: Numbers, sigmas: Array) -> tuple[_Belief, Resolution | None]:
-    """Fix what can be of the open differences, if need be without the noisiest."""
-    best: tuple[_Belief, Resolution | None] = belief, None
-    for share in (1.0, 0.7):
-        chosen = open_[: math.ceil(share * len(open_))]
+def _resolved(belief: Belief, unknown: Numbers) -> tuple[Belief, Resolution | None]:
+    best: tuple[Belief, Resolution | None] = belief, None
+    for share in _SHARES:
+        chosen = unknown[: math.ceil(share * len(unknown))]
         if resolution := resolve(*belief.part(chosen)):
-            combinations = resolution.combinations @ np.eye(len(sigmas))[chosen]
-            best = belief.given(combinations, resolution.values), resolution
-        if best[0].sigma < _GREATEST_SIGMA_M or len(open_) < 6:
+            best = belief.given(chosen, resolution.combinations, resolution.values), resolution
+        if best[0].sigma < _GREATEST_SIGMA_M or len(unknown) < 2 * _LEAST_DIFFERENCES:
             break
     return best
 
 
-def _rank(pairs: list[tuple[int, int]]) -> int:
-    """Return how many independent differences between satellites these pairs make."""
+def _rank(links: Numbers) -> int:
+    """Return how many independent differences these pairs of satellites make."""
     parents: dict[int, int] = {}
-    for pair in pairs:
-        roots = []
-        for satellite in pair:
-            while satellite in parents:
-                satellite = parents[satellite]
-            roots.append(satellite)
-        if roots[0] != roots[1]:
-            parents[roots[0]] = roots[1]
+    for pair in links.tolist():
+        for side in (0, 1):
+            while pair[side] in parents:
+                pair[side] = parents[pair[side]]
+        if pair[0] != pair[1]:
+            parents[pair[0]] = pair[1]
     return len(parents)

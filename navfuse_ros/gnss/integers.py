@@ -10,10 +10,11 @@ from scipy.special import chdtri, erf
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.gnss.lattice import reduced
 
-LEAST_SUCCESS_RATE = 0.99
-LEAST_RATIO = 2.0
-# The runner-up is then a thousand times less likely than the best.
-_LEAST_MARGIN = 2 * math.log(1000)
+_LEAST_SUCCESS_RATE = 0.9
+_LEAST_RATIO = 1.5
+_GREATEST_ODDS = 1e-3  # of all other integers together against the best
+_TRUST = 10.0  # degrees of freedom that the given covariance counts for
+_HOPELESS = 0.1  # a success rate that no residuals could redeem
 _MISFIT_CHANCE = 1e-3
 _SEARCH_WIDTH, _RESOLVE_WIDTH = 2000, 40
 
@@ -50,25 +51,31 @@ def resolve(floats: Array, covariance: Array) -> Resolution | None:
         transform, root = reduced(covariance)
     except np.linalg.LinAlgError:
         return None
-    rates = np.cumprod(erf(1 / (math.sqrt(8) * root.diagonal())))
-    most = np.count_nonzero(rates >= LEAST_SUCCESS_RATE)
+    sigmas = root.diagonal()
+    most = np.count_nonzero(np.cumprod(_rounding_rates(sigmas)) >= _HOPELESS)
     whole = np.round(floats)
     steps = _descend(transform[:most] @ (floats - whole), root[:most, :most], _RESOLVE_WIDTH, 1)
-    resolution = None
-    for size, (vectors, distances) in enumerate(steps, 1):
+    for size, (vectors, distances) in reversed(list(enumerate(steps, 1))):
         best, second = distances[:2].tolist()
-        if not fits(best, size):
-            continue
-        if second >= max(LEAST_RATIO * best, best + _LEAST_MARGIN):
-            values = vectors[0] + transform[:size] @ whole
-            ratio = second / max(best, 1e-3 * second)
-            resolution = Resolution(transform[:size], values, ratio, float(rates[size - 1]))
-    return resolution
+        # No covariance is known exactly. The residuals say by how much this one is off, and the
+        # likelihood is Student's.
+        freedom, misfit = _TRUST + size, _TRUST + best
+        rivals = ((misfit / (_TRUST + distances[1:])) ** (freedom / 2)).sum()
+        if rivals <= _GREATEST_ODDS and second >= _LEAST_RATIO * best and fits(best, size):
+            rate = float(_rounding_rates(sigmas[:size] * math.sqrt(misfit / freedom)).prod())
+            if rate >= _LEAST_SUCCESS_RATE:
+                values = vectors[0] + transform[:size] @ whole
+                return Resolution(transform[:size], values, second / max(best, second / 999), rate)
+    return None
 
 
 def fits(squared_distance: float, size: int) -> bool:
     """Return whether the right integers could lie this far from the floats."""
     return bool(squared_distance <= chdtri(size, _MISFIT_CHANCE))
+
+
+def _rounding_rates(sigmas: Array) -> Array:
+    return erf(1 / (math.sqrt(8) * sigmas))
 
 
 def _descend(floats: Array, root: Array, width: int, reach: int) -> Iterator[tuple[Array, Array]]:

@@ -72,7 +72,7 @@ class GnssProcessor:
         return []
 
     def health(self, now_ns: int) -> list[Health]:
-        counts = {**self._counts, **self._positioning.counts}
+        counts = {**self._counts, **self._positioning.estimator.counts}
         level, message = self._state(now_ns)
         solution = Health("solution", level, message, {k: float(v) for k, v in counts.items()})
         return [solution] if self._settings.mode == "single" else [solution, self._base.health()]
@@ -115,7 +115,7 @@ class GnssProcessor:
             base = self._base.corrections(rover.time, sky)
             return self._positioning.step(epoch, sky, base, rover.frame)
         except np.linalg.LinAlgError:
-            self._positioning.restart()
+            self._positioning.estimator.restart()
             return None
 
     def _state(self, now_ns: int) -> tuple[Level, str]:

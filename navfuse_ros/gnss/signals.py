@@ -9,13 +9,14 @@ import numpy as np
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.earth import ROTATION_RATE, ecef_R_enu, geodetic_from_ecef
 from navfuse_ros.gnss.atmosphere import L1_HZ, klobuchar, troposphere_slant, zenith_delay
-from navfuse_ros.gnss.ephemerides import Orbits, group_delay
+from navfuse_ros.gnss.ephemerides import Orbits
 from navfuse_ros.gnss.orbits import LIGHT_SPEED, turned
 from navfuse_ros.gnss.table import Numbers, Table
 from navfuse_ros.records.gnss import Flags, Ionosphere, Names, Observations
 
 _CODES_M = (5e6, 6e7)  # leaves the receiver's clock 50 ms either way
 _LEAST_SINE = 0.01
+_AIDING_DB = 8.0
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Locks:
 
 @dataclass(frozen=True)
 class Signals(Table):
-    """As seen from one position. `codes`, `phases` and `rates` are as `Ranges` has them."""
+    """As seen from one position, the anchor. `codes`, `phases` and `rates` are as `Ranges` has them."""
 
     satellites: Names
     signals: Names
@@ -65,6 +66,7 @@ class Signals(Table):
     positions: Array
     velocities: Array
     directions: Array  # unit vectors to the satellites
+    gradients: Array  # of the codes and phases with the position, the troposphere included
     distances: Array
     sines: Array  # of the elevations
     codes: Array
@@ -81,6 +83,10 @@ class Signals(Table):
         """The rates less those that a receiver at rest would see."""
         return self.rates - np.einsum("ij,ij->i", self.directions, self.velocities)
 
+    @property
+    def anchor(self) -> Array:
+        return self.positions[0] - self.distances[0] * self.directions[0]
+
     def satellite_count(self, rows: Flags | slice = slice(None)) -> int:
         return len(set(self.numbers[rows].tolist()))
 
@@ -92,65 +98,68 @@ class Sky:
     orbits: Orbits
     ionosphere: Ionosphere | None
 
-    def signals(self, epoch: Epoch, position: Array) -> Signals:
-        """Return the rows that have a code and an ephemeris."""
-        o = epoch.observations
-        indices = np.array([self.orbits.index.get(s, -1) for s in o.satellites.tolist()], np.int64)
+    def signals(self, epoch: Epoch, anchor: Array, mask_deg: float) -> Signals:
+        """Return the rows that have a code and an ephemeris, and are above the mask."""
+        o, orbits = epoch.observations, self.orbits
+        indices = np.array([orbits.index.get(s, -1) for s in o.satellites.tolist()], dtype=np.int64)
         coded = (o.pseudoranges > _CODES_M[0]) & (o.pseudoranges < _CODES_M[1])
         rows = np.flatnonzero((indices >= 0) & coded & (o.frequencies > 1e9))
-        indices, codes, wavelengths = (
-            indices[rows],
-            o.pseudoranges[rows],
-            LIGHT_SPEED / o.frequencies[rows],
-        )
-        states, state_rates = self.orbits.at_transmission(indices, o.time, codes)
-        # The Sagnac effect: the Earth turns while the signal travels.
-        spin = ROTATION_RATE / LIGHT_SPEED * _lengths(states[:, :3] - position)
-        positions, velocities = turned(np.stack([states, state_rates])[..., :3], spin)
-        distances = _lengths(positions - position)
-        directions = (positions - position) / distances[:, None]
-        closing = np.einsum("ij,ij->i", directions, velocities)
-
-        place = geodetic_from_ecef(position)
-        axes = ecef_R_enu(place)
-        east, north, sines = (directions @ axes).T
-        above = np.clip(sines, _LEAST_SINE, 1.0)
-        zenith = zenith_delay(place.latitude_deg, place.height_m)
-        troposphere = zenith * troposphere_slant(above)
-        rising = (velocities @ axes[:, 2] - closing * sines) / distances
-        troposphere_rate = zenith * troposphere_slant(above + rising) - troposphere
-        ionosphere = klobuchar(self.ionosphere, place, o.time, above, np.arctan2(east, north))
+        indices, codes, names = indices[rows], o.pseudoranges[rows], o.signals[rows]
+        wavelengths = LIGHT_SPEED / o.frequencies[rows]
+        states, state_rates = orbits.at_transmission(indices, o.time, codes)
+        paths = _Paths(states[:, :3], state_rates[:, :3], anchor)
+        ionosphere = klobuchar(self.ionosphere, paths.place, o.time, paths.above, paths.azimuths)
         ionosphere *= _dispersion(wavelengths)
-
-        ephemerides = self.orbits.ephemerides
-        pairs = zip(indices.tolist(), o.signals[rows].tolist(), strict=True)
-        delays = np.array([group_delay(ephemerides[index], name[0]) for index, name in pairs])
-        common = states[:, 3] - troposphere
-        # The travel time changes too, which scales the range rate by a few parts in a million.
-        swept = directions[:, 1] * positions[:, 0] - directions[:, 0] * positions[:, 1]
-        stretch = closing * (closing + ROTATION_RATE * swept) / LIGHT_SPEED
-        return Signals(
+        common = states[:, 3] - paths.troposphere
+        bands, attributes = names.astype("U2").view(np.uint32).reshape(-1, 2).T
+        # P(Y) is tracked with the help of C/A, and is better than its own strength says.
+        strengths = o.strengths[rows] + _AIDING_DB * (attributes == ord("W"))
+        signals = Signals(
             satellites=o.satellites[rows],
-            signals=o.signals[rows],
-            numbers=self.orbits.numbers[indices],
-            issues=self.orbits.issues[indices] + (self.ionosphere is None),
+            signals=names,
+            numbers=orbits.numbers[indices],
+            issues=orbits.issues[indices] + (self.ionosphere is None),
             locks=epoch.locks[rows],
             half_cycles=o.half_cycles[rows],
             wavelengths=wavelengths,
-            strengths=o.strengths[rows],
-            positions=positions,
-            velocities=velocities,
-            directions=directions,
-            distances=distances,
-            sines=sines,
-            codes=codes + common - ionosphere - delays,
+            strengths=np.where(o.strengths[rows] > 0, strengths, 36 + 12 * paths.sines),
+            positions=paths.positions,
+            velocities=paths.velocities,
+            directions=paths.directions,
+            gradients=paths.gradients,
+            distances=paths.distances,
+            sines=paths.sines,
+            codes=codes + common - ionosphere - orbits.delays[indices, (bands - ord("0")) % 10],
             phases=wavelengths * o.phases[rows] + common + ionosphere,
-            rates=-wavelengths * o.dopplers[rows] + state_rates[:, 3] - troposphere_rate + stretch,
+            rates=state_rates[:, 3] - wavelengths * o.dopplers[rows] - paths.extra_rates,
         )
+        return signals[paths.sines >= math.sin(math.radians(mask_deg))]
 
 
-def above_mask(signals: Signals, mask_deg: float) -> Signals:
-    return signals[signals.sines >= math.sin(math.radians(mask_deg))]
+class _Paths:
+    """From where satellites were at transmission to a receiver, through the troposphere."""
+
+    def __init__(self, positions: Array, velocities: Array, receiver: Array) -> None:
+        # The Sagnac effect: the Earth turns while the signal travels.
+        spin = ROTATION_RATE / LIGHT_SPEED * _lengths(positions - receiver)
+        self.positions, self.velocities = turned(np.array([positions, velocities]), spin)
+        self.distances = _lengths(self.positions - receiver)
+        self.directions = (self.positions - receiver) / self.distances[:, None]
+        self.place = latitude, _, height = geodetic_from_ecef(receiver)
+        axes = ecef_R_enu(self.place)
+        east, north, self.sines = (self.directions @ axes).T
+        self.azimuths, self.above = np.arctan2(east, north), np.clip(self.sines, _LEAST_SINE, 1.0)
+
+        zenith, slant = zenith_delay(latitude, height), troposphere_slant(self.above)
+        self.troposphere = zenith * slant
+        thinning = (zenith_delay(latitude, height + 1) - zenith) * slant
+        self.gradients = thinning[:, None] * axes[:, 2] - self.directions
+        closing = np.einsum("ij,ij->i", self.directions, self.velocities)
+        rising = (self.velocities @ axes[:, 2] - closing * self.sines) / self.distances
+        # The travel time changes too, which scales the range rate by a few parts in a million.
+        swept = self.directions[:, 1] * receiver[0] - self.directions[:, 0] * receiver[1]
+        shrinking = closing * (closing + ROTATION_RATE * swept) / LIGHT_SPEED
+        self.extra_rates = zenith * (troposphere_slant(self.above + rising) - slant) - shrinking
 
 
 def _dispersion(wavelengths: Array) -> Array:

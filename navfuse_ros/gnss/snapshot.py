@@ -1,16 +1,15 @@
 """Position and velocity from one epoch, by least squares with fault exclusion."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.gnss.atmosphere import ionosphere_slant
-from navfuse_ros.gnss.noise import receiver_noise
+from navfuse_ros.gnss.noise import Evidence, NoiseModel
 from navfuse_ros.gnss.screening import screen
-from navfuse_ros.gnss.signals import Signals, above_mask
+from navfuse_ros.gnss.signals import Epoch, Signals, Sky
 from navfuse_ros.gnss.table import best_of_each, middle
 
 LEAST_SATELLITES = 4
@@ -24,8 +23,7 @@ _SETTLED_M = 30.0  # the atmosphere and the Earth's turn are right to a centimet
 class Fit:
     vector: Array  # ECEF
     covariance: Array
-    squares: float  # of the residuals, in sigmas
-    redundancy: int
+    evidence: Evidence
 
     @property
     def sigma(self) -> float:
@@ -56,17 +54,15 @@ def fit_along(
     squares = float(screened.residuals @ misfits)
     # Errors that are larger than modelled are so in the solution too.
     inflation = max(1.0, squares / max(redundancy, 1))
-    return Fit(vector[:3], inflation * spread[:3, :3], squares, int(redundancy))
+    return Fit(vector[:3], inflation * spread[:3, :3], Evidence(squares, float(redundancy)))
 
 
-def single_point(
-    signals_at: Callable[[Array], Signals], start: Array | None, mask_deg: float
-) -> Fit | None:
+def single_point(epoch: Epoch, sky: Sky, start: Array | None, mask_deg: float) -> Fit | None:
     """Return where the codes put a receiver, with nothing else known."""
-    position = _roughly(signals_at(np.zeros(3))) if start is None else start
+    position = _roughly(sky.signals(epoch, np.zeros(3), -90.0)) if start is None else start
     for _ in range(5):
-        signals = above_mask(signals_at(position), mask_deg)
-        sigmas = np.hypot(receiver_noise(signals).code, 1.5 * signals.dispersion)
+        signals = sky.signals(epoch, position, mask_deg)
+        sigmas = np.hypot(NoiseModel().assess(signals, 0.0, 0.0).code, 1.5 * signals.dispersion)
         rows = best_of_each(signals.numbers, sigmas)
         signals, systems = signals[rows], signals.numbers[rows] // 100
         ionosphere = 2.0 * ionosphere_slant(signals.sines) * signals.dispersion
@@ -79,8 +75,8 @@ def single_point(
         if not _RADII_M[0] < np.linalg.norm(position) < _RADII_M[1]:
             break
         if np.linalg.norm(fit.vector) < _SETTLED_M:
-            return Fit(position, fit.covariance, fit.squares, fit.redundancy)
-    return None if start is None else single_point(signals_at, None, mask_deg)
+            return Fit(position, fit.covariance, fit.evidence)
+    return None if start is None else single_point(epoch, sky, None, mask_deg)
 
 
 def _roughly(signals: Signals) -> Array:

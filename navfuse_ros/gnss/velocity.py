@@ -1,7 +1,5 @@
 """Velocity from Doppler, or from the change of the phases where there is none."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
@@ -10,36 +8,36 @@ from navfuse_ros.gnss.snapshot import Fit, fit_along
 from navfuse_ros.gnss.table import best_of_each
 from navfuse_ros.gnss.tracks import Measurements
 
-LONGEST_STEP_S = 2.5
+_LONGEST_STEP_S = 2.5
 _JERK = 2.0  # m/s^3; it parts the mean velocity of a step from that at its middle
 
 
 def doppler_velocity(signals: Signals, sigmas: Array) -> Fit | None:
     """Use one signal of each satellite, since a reflection spoils its bands alike."""
     misfits = signals.rate_misfits
-    rows = best_of_each(signals.numbers, sigmas + 0 * misfits)
+    rows = best_of_each(signals.numbers, np.where(np.isfinite(misfits), sigmas, np.nan))
     return fit_along(signals.directions[rows], misfits[rows], np.diag(sigmas[rows] ** 2))
 
 
-@dataclass(frozen=True)
-class Phases:
-    """An epoch's phases, and the position at which their distances were worked out."""
+class PhaseVelocity:
+    """Gives the velocity halfway between two epochs. `sigmas` are the phases' white noise."""
 
-    rows: Measurements
-    anchor: Array
-    sigmas: Array
+    def __init__(self) -> None:
+        self._start: tuple[Measurements, Array] | None = None
 
+    def start_at(self, rows: Measurements, sigmas: Array) -> None:
+        self._start = rows, sigmas
 
-def phase_velocity(before: Phases, after: Phases, step_s: float) -> Fit | None:
-    """Return the velocity halfway between two epochs."""
-    old, new = before.rows, after.rows
-    _, was, now = np.intersect1d(old.tracks, new.tracks, return_indices=True)
-    changes = (new.phases - new.distances)[now] - (old.phases - old.distances)[was]
-    sigmas = np.hypot(before.sigmas[was], after.sigmas[now])
-    rows = best_of_each(new.numbers[now], sigmas + 0 * changes)
-    fit = fit_along(new.directions[now[rows]], changes[rows], np.diag(sigmas[rows] ** 2))
-    if fit is None or step_s > LONGEST_STEP_S:
-        return None
-    covariance = fit.covariance / step_s**2 + (_JERK * step_s**2 / 24) ** 2 * np.eye(3)
-    velocity = (after.anchor - before.anchor + fit.vector) / step_s
-    return replace(fit, vector=velocity, covariance=covariance)
+    def until(self, new: Measurements, new_sigmas: Array, step_s: float) -> Fit | None:
+        if self._start is None or step_s > _LONGEST_STEP_S:
+            return None
+        old, old_sigmas = self._start
+        _, was, now = np.intersect1d(old.tracks, new.tracks, return_indices=True)
+        changes = (new.phases - new.distances)[now] - (old.phases - old.distances)[was]
+        sigmas = np.where(np.isfinite(changes), np.hypot(old_sigmas[was], new_sigmas[now]), np.nan)
+        rows = best_of_each(new.numbers[now], sigmas)
+        fit = fit_along(new.directions[now[rows]], changes[rows], np.diag(sigmas[rows] ** 2))
+        if fit is None:
+            return None
+        covariance = fit.covariance / step_s**2 + (_JERK * step_s**2 / 24) ** 2 * np.eye(3)
+        return Fit((new.anchor - old.anchor + fit.vector) / step_s, covariance, fit.evidence)
