@@ -11,16 +11,15 @@ import numpy as np
 
 from navfuse_ros.fusion.gating import FULL_TRUST, Ruling
 from navfuse_ros.fusion.ranging.epoch import CODE, PHASE, RATE, RangeEpoch, View
-from navfuse_ros.fusion.ranging.faults import Innovation, Shift, codes_refute
+from navfuse_ros.fusion.ranging.faults import Innovation, Shift
 from navfuse_ros.fusion.ranging.fixing import Ties, Tracks
 from navfuse_ros.fusion.ranging.gaussian import VEHICLE, conditioned, passed
 from navfuse_ros.fusion.ranging.hidden import hidden_variances, next_trouble
-from navfuse_ros.fusion.ranging.holding import Floats, Holding, hold
+from navfuse_ros.fusion.ranging.holding import Floats, hold
 from navfuse_ros.fusion.ranging.sky import (
     Passage,
     Sky,
     allow_jumps,
-    elapsed_s,
     passage,
     renew,
     slow_errors,
@@ -30,7 +29,6 @@ from navfuse_ros.fusion.ranging.switches import ON
 from navfuse_ros.fusion.ranging.weighing import Weights, weigh
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.inertial.layout import POSITION
-from navfuse_ros.records.gnss import Flags
 from navfuse_ros.records.sensors import FixType
 
 _UNKNOWN_SIGMA = 100.0  # m
@@ -98,21 +96,16 @@ def assimilate(
     prior = predict()
     after = conditioned(prior.covariance, jacobian, prior.surprises, weights.noise())
 
-    tracks = Tracks(epoch, step.columns, len(step.names))
-    elapsed, slipped = elapsed_s(sky, epoch), _slipped(sky, tracks.names, slips)
     holding = hold(
-        tracks,
+        epoch,
+        sky,
+        Tracks(epoch, step.columns, len(step.names)),
         Floats(prior.values, after.error, after.covariance),
-        np.where(slips, math.nan, tracks.integers(sky.held if elapsed < math.inf else {})),
-        np.where([name in slipped for name in tracks.names], math.nan, epoch.integers),
-        by_antenna[phases, :3],
-        elapsed,
+        slips,
+        by_antenna,
+        prior.surprises[epoch.blocks[CODE]] + slow_errors(step, epoch, prior.values),
         search=may_search and epoch.settings.fixing,
     )
-    if holding.dispute:
-        errors = prior.surprises[epoch.blocks[CODE]] + slow_errors(step, epoch, prior.values)
-        if codes_refute(epoch, errors, by_antenna, holding.dispute):
-            holding = holding._replace(dispute=None)
     counts = Counter(
         epochs=1,
         rows=len(white),
@@ -121,7 +114,6 @@ def assimilate(
         clock_jumps=int(jumped),
         integers_found=holding.found,
     )
-    held = zip(tracks.names, holding.integers.tolist(), strict=True)
     new_sky = Sky(
         stamp_ns=epoch.stamp_ns,
         differential=epoch.differential,
@@ -129,8 +121,7 @@ def assimilate(
         values=holding.belief.values,
         seen_ns=step.seen_ns,
         switches=dict(zip(epoch.names[: phases.start], weights.switches.tolist(), strict=False)),
-        held={name: integer for name, integer in held if not math.isnan(integer)},
-        slipped=slipped,
+        held=holding.held,
         trouble=trouble,
         counts=sky.counts + counts,
     )
@@ -144,12 +135,8 @@ def assimilate(
         new_sky,
         after.log_likelihood,
         _rulings(epoch, shifts, holding.dispute, gate),
-        _fix_type(epoch, tracks, holding),
+        holding.fix,
     )
-
-
-def _slipped(sky: Sky, names: list[str], slips: Flags) -> frozenset[str]:
-    return frozenset(n for n, slip in zip(names, slips, strict=True) if slip or n in sky.slipped)
 
 
 def _rulings(
@@ -166,11 +153,3 @@ def _rulings(
     if rate and epoch.names[epoch.blocks[RATE]]:
         rulings.append(Ruling("gnss_velocity", rate.distance <= gate, *rate))
     return rulings
-
-
-def _fix_type(epoch: RangeEpoch, tracks: Tracks, holding: Holding) -> FixType:
-    if not epoch.differential:
-        return FixType.SINGLE
-    if tracks.is_fixed(holding.integers) and not holding.dispute:
-        return FixType.FIXED
-    return FixType.FLOAT if tracks.names else FixType.DGPS

@@ -52,6 +52,6 @@ def hidden_variances(
         chances = (trouble + _LEAST_TROUBLE) * weakness**2
         variances[block] = chances * _REACH**2 * np.minimum(doubts, largest**2)
     phases = epoch.blocks[PHASE]
-    floating = np.array([name not in sky.held for name in epoch.names[phases]], dtype=bool)
+    floating = np.array([name not in sky.held.integers for name in epoch.names[phases]], dtype=bool)
     variances[phases] *= floating * min(elapsed_s(sky, epoch), _LONGEST_S) ** 2
     return variances

@@ -6,11 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from navfuse_ros.fusion.calibration import ERROR_SIZE
-from navfuse_ros.fusion.ranging.faults import Shift
+from navfuse_ros.fusion.ranging.epoch import PHASE, RangeEpoch
+from navfuse_ros.fusion.ranging.faults import Shift, codes_refute
 from navfuse_ros.fusion.ranging.fixing import Ties, Tracks
 from navfuse_ros.fusion.ranging.gaussian import SKY, conditioned
-from navfuse_ros.fusion.ranging.sky import SLOW_PHASE, repetition
+from navfuse_ros.fusion.ranging.sky import SLOW_PHASE, Held, Sky, elapsed_s, repetition
 from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.geometry.timescales import SECOND_NS
+from navfuse_ros.records.gnss import Flags
+from navfuse_ros.records.sensors import FixType
+
+_CONFIRMATION_NS = 30 * SECOND_NS  # for which the estimate outranks a fix of GNSS alone
 
 
 class Floats(NamedTuple):
@@ -36,29 +42,39 @@ class Floats(NamedTuple):
 class Holding(NamedTuple):
     belief: Floats
     ties: Ties
-    integers: Array
+    held: Held
     found: int  # by our own search
-    dispute: Shift | None  # with a fixed solution of GNSS alone
+    dispute: Shift | None  # with a fixed solution of GNSS alone, which may be the right one
+    fix: FixType
 
 
 def hold(
+    epoch: RangeEpoch,
+    sky: Sky,
     tracks: Tracks,
     floats: Floats,
-    held: Array,
-    offered: Array,
-    by_position: Array,
-    elapsed: float,
+    slips: Flags,
+    by_antenna: Array,
+    code_errors: Array,
     *,
     search: bool,
 ) -> Holding:
-    """`held` are the integers of the epoch before, and `offered` those of GNSS alone."""
+    elapsed = elapsed_s(sky, epoch)
+    before = sky.held if elapsed < math.inf else Held()
+    pairs = zip(tracks.names, slips.tolist(), strict=True)
+    slipped = frozenset(name for name, slip in pairs if slip or name in before.slipped)
+    held = np.where(slips, math.nan, tracks.integers(before.integers))
+    offered = np.where([name in slipped for name in tracks.names], math.nan, epoch.integers)
+    by_position = by_antenna[epoch.blocks[PHASE], :3]
+    misfit = tracks.dispute(offered, floats.values, floats.covariance, by_position)
+    is_a_fix = tracks.is_fixed(offered)
+    outranked = epoch.stamp_ns - before.confirmed_ns < _CONFIRMATION_NS
+    dispute = misfit if is_a_fix and not outranked else None
+    if dispute and codes_refute(epoch, code_errors, by_antenna, dispute):
+        dispute = None
+
     repeated = np.where(np.isnan(held), 1.0, repetition(elapsed, SLOW_PHASE[1]))
-    dispute = tracks.dispute(offered, floats.values, floats.covariance, by_position)
-    dispute, offered = (
-        dispute if tracks.is_fixed(offered) else None,
-        offered * math.nan if dispute else offered,
-    )
-    known = integers = tracks.joined(held, offered)
+    known = integers = held if misfit else tracks.joined(held, offered)
     ties = tracks.ties(known, repeated)
     belief = floats.tied(ties)
     if search and not dispute:
@@ -66,4 +82,15 @@ def hold(
     if found := int(np.count_nonzero(np.isnan(known) & ~np.isnan(integers))):
         ties = tracks.ties(integers, repeated)
         belief = floats.tied(ties)
-    return Holding(belief, ties, integers, found, dispute)
+
+    named = zip(tracks.names, integers.tolist(), strict=True)
+    after = Held(
+        {name: integer for name, integer in named if not math.isnan(integer)},
+        slipped,
+        epoch.stamp_ns if found or (is_a_fix and not misfit) else before.confirmed_ns,
+    )
+    fixed = tracks.is_fixed(integers) and not dispute
+    fix = FixType.FIXED if fixed else FixType.FLOAT if tracks.names else FixType.DGPS
+    return Holding(
+        belief, ties, after, found, dispute, fix if epoch.differential else FixType.SINGLE
+    )

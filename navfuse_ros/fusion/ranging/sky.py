@@ -40,6 +40,13 @@ _SLOW_CODE = {False: (0.8, 3600.0), True: (0.6, 60.0)}
 SLOW_PHASE = (0.7, 120.0)
 
 
+@dataclass(frozen=True)
+class Held:
+    integers: Mapping[str, float] = field(default_factory=dict)  # less one for each group
+    slipped: frozenset[str] = frozenset()  # tracks that GNSS alone wrongly takes for unbroken
+    confirmed_ns: float = -math.inf  # when integers last fitted the estimate
+
+
 @dataclass(frozen=True, eq=False)
 class Sky:
     """Its covariance is kept with the vehicle's, after it."""
@@ -50,8 +57,7 @@ class Sky:
     values: Array = field(default_factory=lambda: np.zeros(0))  # m, and m/s for the drift
     seen_ns: Mapping[str, int] = field(default_factory=dict)  # of the groups and satellites
     switches: Mapping[str, float] = field(default_factory=dict)  # of the codes and rates
-    held: Mapping[str, float] = field(default_factory=dict)  # integers, less one for each group
-    slipped: frozenset[str] = frozenset()  # tracks that GNSS alone wrongly takes for unbroken
+    held: Held = field(default_factory=Held)
     trouble: float = 0.4  # the share of satellites reflected of late; a guess at first
     counts: Counter[str] = field(default_factory=Counter)
 

@@ -43,7 +43,9 @@ def weigh(epoch: RangeEpoch, sky: Sky, shared: Array, innovation: Innovation) ->
     for kind, block in enumerate(epoch.blocks):
         satellites = epoch.satellites[block]
         rows = zip(satellites, epoch.names[block], strict=True)
-        shunned = np.array([s in reflected and name not in sky.held for s, name in rows], bool)
+        shunned = np.array(
+            [s in reflected and name not in sky.held.integers for s, name in rows], bool
+        )
         findings.append(innovation.test(kind, shunned))
         if kind != PHASE and epoch.settings.switches:
             switches[block] = _switches(findings[kind], before[block], elapsed)
