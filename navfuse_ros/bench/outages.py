@@ -4,8 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from navfuse_ros.bench.figure import Figure
-from navfuse_ros.errors import InputError
+from navfuse_ros.bench.figure import Figure, data_folder
 from navfuse_ros.offline.replay import replay_files
 from navfuse_ros.report.summary import Summary
 from navfuse_ros.settings.aiding import VehicleSettings
@@ -15,9 +14,7 @@ GAPS = [(start, start + 15.0) for start in range(90, 530, 45)]
 
 
 def boulder_summary(data: Path, settings: Settings) -> Summary:
-    folder = data / "gnss" / "drive_boulder"
-    if not folder.is_dir():
-        raise InputError(f"{folder} is missing. Give --data the folder of real recordings.")
+    folder = data_folder(data, "drive_boulder")
     imu, fixes = folder / "imu_gpst_derived.csv.gz", folder / "gnss_1934_sf.pos.gz"
     with tempfile.TemporaryDirectory() as out:
         return replay_files([imu, fixes], Path(out), settings, GAPS, truth=fixes)

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from navfuse_ros.bench.figure import Figure
 from navfuse_ros.formats.bag_writer import BagWriter
-from navfuse_ros.fusion.wiring import warm_up
 from navfuse_ros.sim.drive import simulate_drive
 from navfuse_ros.sim.spec import Drive
+from navfuse_ros.wiring import warm_up
 
 _MINUTES = (10, 60)
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from navfuse_ros.fusion.wiring import Pipeline
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.navigation import Solution
@@ -14,6 +13,7 @@ from navfuse_ros.settings.declaration import changed
 from navfuse_ros.settings.graph import NONE
 from navfuse_ros.settings.tree import Settings
 from navfuse_ros.sim.drive import Simulation
+from navfuse_ros.wiring import Pipeline
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def run_trial(
     changes: dict[str, object] = {"map.origin": drive.origin} | (
         {} if drive.imu else {"topics.imu": NONE}
     )
-    changes["streams.enabled"] = drive.raw_gnss is not None
+    changes["streams.enabled"] = settings.uses_raw_gnss or drive.raw_gnss is not None
     pipeline = Pipeline(changed(settings, changes))
     outputs = [
         output

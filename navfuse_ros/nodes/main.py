@@ -24,7 +24,7 @@ def main(name: str) -> int:
 
 
 def _run(name: str) -> None:
-    from navfuse_ros.fusion import wiring
+    from navfuse_ros import wiring
     from navfuse_ros.nodes.parameters import declare_settings
     from navfuse_ros.nodes.runtime import ros_runtime
     from navfuse_ros.nodes.shell import Shell

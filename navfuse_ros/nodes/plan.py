@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from navfuse_ros import wiring
 from navfuse_ros.errors import InputError
 from navfuse_ros.formats.config import load_settings
 from navfuse_ros.formats.recording import Recording
-from navfuse_ros.fusion import wiring
 from navfuse_ros.nodes.player import check_rate
 from navfuse_ros.nodes.playlist import (
     has_raw_gnss,

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from navfuse_ros.errors import InputError
 from navfuse_ros.formats.trajectory import Reference, TrajectoryWriter
-from navfuse_ros.fusion.wiring import Pipeline, warm_up
 from navfuse_ros.offline.denial import Denial
 from navfuse_ros.offline.stopwatch import Stopwatch
 from navfuse_ros.records.component import Record
@@ -21,6 +20,7 @@ from navfuse_ros.report.summary import Summary
 from navfuse_ros.report.write import write_report
 from navfuse_ros.settings.declaration import walk
 from navfuse_ros.settings.tree import Settings
+from navfuse_ros.wiring import Pipeline, warm_up
 
 _BLOCK = 200  # records
 _MOSTLY = 0.8

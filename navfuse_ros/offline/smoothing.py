@@ -11,13 +11,13 @@ from navfuse_ros.formats.trajectory import TrajectoryWriter
 from navfuse_ros.fusion.backend import Backend
 from navfuse_ros.fusion.smoother.backward import Estimate, Link
 from navfuse_ros.fusion.smoother.window import Window
-from navfuse_ros.fusion.wiring import Pipeline
 from navfuse_ros.geometry.timescales import SECOND_NS
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.navigation import Solution
 from navfuse_ros.records.sensors import FixType
 from navfuse_ros.settings.declaration import changed
 from navfuse_ros.settings.tree import Settings
+from navfuse_ros.wiring import Pipeline
 
 _LEAST_LAG_S = 10.0  # so that a node is still in the window when the next is solved
 _OUT_OF_REACH_NS = 60 * SECOND_NS  # a row this old will not be covered by a link any more

@@ -3,7 +3,9 @@
 from typing import ClassVar, Protocol, TypeAlias
 
 from navfuse_ros.records.exchange import InertialBatch, StateEstimate
+from navfuse_ros.records.flight import Battery, FlightCommand, FlightStatus, Route, Setpoint
 from navfuse_ros.records.gnss import GnssSolution, Ranges, RawGnssRecord
+from navfuse_ros.records.lidar import Cloud, Scan
 from navfuse_ros.records.navigation import Health, Localization, LocalOdometry, Solution, Verdict
 from navfuse_ros.records.sensors import SensorRecord
 
@@ -18,6 +20,13 @@ Record: TypeAlias = (
     | Solution
     | Localization
     | Verdict
+    | Scan
+    | Cloud
+    | Setpoint
+    | Route
+    | FlightCommand
+    | FlightStatus
+    | Battery
 )
 
 

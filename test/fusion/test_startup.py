@@ -3,7 +3,6 @@ import pytest
 from estimation import ESTIMATORS, altered, distances, health, of_type, trial
 
 from navfuse_ros.fusion.navigator import Navigator
-from navfuse_ros.fusion.wiring import Pipeline
 from navfuse_ros.geometry.rotations import matrix_from_vector
 from navfuse_ros.records.navigation import Localization, Solution
 from navfuse_ros.records.sensors import ImuSample, MagneticField
@@ -11,6 +10,7 @@ from navfuse_ros.settings.declaration import changed
 from navfuse_ros.settings.tree import Settings
 from navfuse_ros.sim.drive import simulate_drive
 from navfuse_ros.sim.spec import Drive, Gnss, Imu, Magnetometer
+from navfuse_ros.wiring import Pipeline
 
 
 def angle_errors_deg(run, start_s):

@@ -32,8 +32,8 @@ def graph(tmp_path, monkeypatch):
     """A ROS graph of the test's own, with a node in this process to watch it."""
     from nodes.harness import Graph
 
-    from navfuse_ros.fusion.wiring import warm_up
     from navfuse_ros.nodes.runtime import ros_runtime
+    from navfuse_ros.wiring import warm_up
 
     warm_up()  # so that the nodes do not all compile at once
     with own_domain() as domain:

@@ -10,12 +10,12 @@ from sensor_msgs.msg import NavSatFix
 from tf2_msgs.msg import TFMessage
 
 from navfuse_ros.formats.recording import Recording
-from navfuse_ros.fusion.wiring import Pipeline
 from navfuse_ros.msg import EstimatorStatus
 from navfuse_ros.nodes.fields import xyz_of, xyzw_of
 from navfuse_ros.records.navigation import Solution
 from navfuse_ros.settings.tree import Settings
 from navfuse_ros.sim.spec import Drive
+from navfuse_ros.wiring import Pipeline
 
 # Live, measurements and corrections arrive a few samples earlier or later than offline, and a
 # pose differs by the correction that one run has made and the other not yet. Hence a percentile.

@@ -12,12 +12,12 @@ from navfuse_ros.errors import InputError
 from navfuse_ros.formats.bag_writer import BagWriter
 from navfuse_ros.formats.bags import Bag
 from navfuse_ros.formats.installed import share_folder
-from navfuse_ros.fusion.wiring import components
 from navfuse_ros.nodes.plan import make_plan
 from navfuse_ros.nodes.profiles import NODES, load_profile
 from navfuse_ros.nodes.topics import PUBLISHED
 from navfuse_ros.settings.streams import StreamSettings
 from navfuse_ros.settings.tree import Settings
+from navfuse_ros.wiring import components
 
 
 def plan(profile, *overrides, namespace="", bags=()):

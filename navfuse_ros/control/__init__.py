@@ -1,0 +1,1 @@
+"""Vehicle models, references and controllers."""

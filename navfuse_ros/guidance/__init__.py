@@ -1,0 +1,1 @@
+"""Obstacle avoidance, missions and failsafes."""

@@ -1,0 +1,1 @@
+"""The ROSflight protocol, the bridge, and a flight controller in software."""
