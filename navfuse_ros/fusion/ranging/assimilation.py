@@ -88,7 +88,7 @@ def assimilate(
     innovation = Innovation(epoch, prior.surprises, spread, by_antenna, gate)
     weights, slips, shifts, reflected = weigh(epoch, sky, model.noise, innovation)
     renew(step, slips, prior.surprises[phases], wide)
-    trouble = next_trouble(epoch, sky, view, reflected)
+    trouble = next_trouble(epoch, sky, view, reflected, slips)
     if hidden is None:
         hidden = hidden_variances(epoch, sky, view, covariance, trouble)
     weights.variances[: phases.start] += hidden[: phases.start]

@@ -115,7 +115,9 @@ class Innovation:
 def common_shift(directions: Array, surprises: Array) -> Shift:
     """Fit the shift to whitened rows."""
     pull = surprises @ directions
-    vector: Array = np.linalg.solve(directions.T @ directions + np.eye(3) / _FREE_SIGMA**2, pull)
+    vector = np.asarray(
+        np.linalg.solve(directions.T @ directions + np.eye(3) / _FREE_SIGMA**2, pull), float
+    )
     return Shift(math.sqrt(max(float(pull @ vector), 0.0)), vector)
 
 

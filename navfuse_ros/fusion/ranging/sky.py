@@ -47,6 +47,12 @@ class Held:
     confirmed_ns: float = -math.inf  # when integers last fitted the estimate
 
 
+@dataclass(frozen=True)
+class Trouble:
+    chance: float = 0.4  # that a satellite is reflected; a guess at first
+    direct: frozenset[str] = frozenset()  # the tracks that have agreed with a whole sky
+
+
 @dataclass(frozen=True, eq=False)
 class Sky:
     """Its covariance is kept with the vehicle's, after it."""
@@ -58,7 +64,7 @@ class Sky:
     seen_ns: Mapping[str, int] = field(default_factory=dict)  # of the groups and satellites
     switches: Mapping[str, float] = field(default_factory=dict)  # of the codes and rates
     held: Held = field(default_factory=Held)
-    trouble: float = 0.4  # the share of satellites reflected of late; a guess at first
+    trouble: Trouble = field(default_factory=Trouble)
     counts: Counter[str] = field(default_factory=Counter)
 
     def valued(self, values: Array) -> "Sky":

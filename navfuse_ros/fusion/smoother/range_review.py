@@ -64,4 +64,5 @@ def _tests(sighting: Sighting, window: Window) -> Array:
     model, values = epoch.linearize(state[0], scene, sighting.at), window.values(sighting.sky)
     residual = model.residual - step.design @ values
     residual[epoch.blocks[CODE]] += slow_errors(step, epoch, values)
-    return residual / np.sqrt(epoch.sigmas**2 + sighting.weights.shared.diagonal())
+    variances = np.maximum(epoch.sigmas**2, sighting.weights.variances)
+    return residual / np.sqrt(variances + model.noise.diagonal())
