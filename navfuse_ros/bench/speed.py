@@ -5,30 +5,42 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from navfuse_ros.bench.figure import Figure
 from navfuse_ros.formats.bag_writer import BagWriter
 from navfuse_ros.sim.drive import simulate_drive
-from navfuse_ros.sim.spec import Drive
-from navfuse_ros.wiring import warm_up
+from navfuse_ros.sim.spec import Base, Drive, RawGnss
 
 _MINUTES = (10, 60)
 
 
 def speed() -> Iterator[Figure]:
-    warm_up()  # Compiling happens once for an installation, and is not what is measured.
     for minutes in _MINUTES:
-        with tempfile.TemporaryDirectory() as scratch:
-            bag = Path(scratch, "bag")
-            with BagWriter(bag) as writer:
-                for now_ns, record in simulate_drive(Drive(duration_s=60 * minutes)).records():
+        yield from _replays(Drive(duration_s=60 * minutes), f"Replay of {minutes} min")
+
+
+def coupling() -> Iterator[Figure]:
+    """The `gnss` component and tight coupling, on three systems and two bands, with a base."""
+    for rate_hz in (1, 5):
+        drive = Drive(duration_s=500, raw_gnss=RawGnss(rate_hz=rate_hz, base=Base()))
+        yield from _replays(drive, f"Tight RTK at {rate_hz} Hz")
+
+
+def _replays(drive: Drive, title: str) -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, its_drive in (("short", replace(drive, duration_s=15)), ("bag", drive)):
+            with BagWriter(Path(scratch, name)) as writer:
+                for now_ns, record in simulate_drive(its_drive).records():
                     writer.write_record(record, now_ns)
-            for estimator in ("smoother", "filter"):
-                options = "--set", f"estimator={estimator}", "--out", f"{scratch}/out"
-                seconds, megabytes = measure_command("replay", str(bag), *options)
-                value = f"{60 * minutes / seconds:.0f} times real time, {megabytes:.0f} MB"
-                yield Figure(f"Replay of {minutes} min, {estimator}", value, "simulated")
+        # Compiling happens once for an installation, and is not what is measured.
+        measure_command("replay", f"{scratch}/short", "--out", f"{scratch}/out")
+        for estimator in ("smoother", "filter"):
+            options = "--set", f"estimator={estimator}", "--out", f"{scratch}/out"
+            seconds, megabytes = measure_command("replay", f"{scratch}/bag", *options)
+            value = f"{drive.duration_s / seconds:.0f} times real time, {megabytes:.0f} MB"
+            yield Figure(f"{title}, {estimator}", value, "simulated")
 
 
 def measure_command(*arguments: str) -> tuple[float, float]:

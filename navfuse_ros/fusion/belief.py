@@ -39,12 +39,12 @@ class Belief:
     states: Array  # one for each hypothesis; the first is the one that is published
     covariances: Array  # of the errors of the state, and then of the sky's values
     log_weights: Array
-    skies: list[Sky] = field(default_factory=lambda: [Sky()])
     has_north: bool = False  # False while the heading is only a convention
     north_hint: float | None = None  # rad, by which that convention must be turned, if known
     located_ns: int | None = None  # the first position fix
     fix: FixType = FixType.NONE  # of the last one accepted
     tracks: dict[str, Track] = field(default_factory=dict)
+    skies: list[Sky] = field(default_factory=lambda: [Sky()])
     recoveries: int = 0
     reopened_ns: int | None = None  # the last recovery forced by GNSS
 
