@@ -11,7 +11,7 @@ from navfuse_ros.fusion.ranging.sky import MEMORY_NS, Sky
 from navfuse_ros.fusion.smoother import variables
 from navfuse_ros.fusion.smoother.range_factors import Sighting, passage_factor, ties_factor
 from navfuse_ros.fusion.smoother.range_review import revised_switches
-from navfuse_ros.fusion.smoother.sources import stamps_after
+from navfuse_ros.fusion.smoother.sources import FactorSource, stamps_after
 from navfuse_ros.fusion.smoother.window import Additions, Window
 from navfuse_ros.fusion.state import CERTAIN, carried, carried_with_jacobian
 from navfuse_ros.geometry.matrices import congruence
@@ -22,7 +22,7 @@ _MOST_WAITING = 200
 _REVIEW_PERIOD = 3  # nodes
 
 
-class RangeSource:
+class RangeSource(FactorSource):
     """The sky's variables form a chain, so a track's information outlives the window."""
 
     inputs: ClassVar[tuple[type, ...]] = (RangeEpoch,)

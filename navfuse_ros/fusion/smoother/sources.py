@@ -48,7 +48,7 @@ class FactorSource(Protocol):
         """
 
     def review(self, window: Window, additions: Additions) -> None:
-        """Replace the factors that the solution has shown to be wrongly weighted."""
+        """Replace the factors that the solution has shown to be wrongly weighted, if any."""
 
 
 def stamps_after(measurements: Iterable[Measurement], window: Window) -> list[int]:
@@ -71,7 +71,7 @@ class _Term(NamedTuple):
     weight: Array
 
 
-class ModelSource:
+class ModelSource(FactorSource):
     """Brings the filter's measurement models into the graph, as one factor for each node."""
 
     inputs: ClassVar[tuple[type, ...]] = (Measurement, InertialBatch)
@@ -97,9 +97,6 @@ class ModelSource:
     def wanted_stamps(self, window: Window) -> list[int]:
         kinds = (AntennaPosition, WheelVelocity) if window.is_coasting else AntennaPosition
         return stamps_after((m for m in self._waiting if isinstance(m, kinds)), window)
-
-    def review(self, window: Window, additions: Additions) -> None:
-        """Its measurements are judged once, on the way in."""
 
     def contribute(self, window: Window, additions: Additions) -> list[Verdict]:
         newest = window.nodes[-1]
