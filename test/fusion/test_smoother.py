@@ -10,6 +10,7 @@ from navfuse_ros.fusion.calibration import ERROR_SIZE, drift_array
 from navfuse_ros.fusion.navigator import Navigator
 from navfuse_ros.fusion.smoother import variables
 from navfuse_ros.fusion.smoother.motion_factors import motion_factors
+from navfuse_ros.fusion.smoother.sources import FactorSource
 from navfuse_ros.fusion.smoother.variables import Node
 from navfuse_ros.fusion.state import CERTAIN, Scene, carried, corrected
 from navfuse_ros.geometry.earth import Geodetic
@@ -152,7 +153,7 @@ def test_the_imu_component_takes_over_from_a_dead_backend_and_hands_back(prompt)
     assert np.diff([seconds(o) for o in localizations]).max() < 2.3
 
 
-class Saboteur:
+class Saboteur(FactorSource):
     """A source that spoils one update."""
 
     inputs = ()
