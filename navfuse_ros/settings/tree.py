@@ -9,10 +9,12 @@ from navfuse_ros.settings.aiding import (
     StillnessSettings,
     VehicleSettings,
 )
+from navfuse_ros.settings.control import ControllerSettings
 from navfuse_ros.settings.declaration import Section, setting
 from navfuse_ros.settings.estimation import BackendSettings, FilterSettings, MapSettings
 from navfuse_ros.settings.gnss import GnssSettings
 from navfuse_ros.settings.graph import FrameSettings, TopicSettings
+from navfuse_ros.settings.guidance import AvoidanceSettings, FailsafeSettings, MissionSettings
 from navfuse_ros.settings.ranges import RangeSettings
 from navfuse_ros.settings.sensors import ImuSettings
 from navfuse_ros.settings.streams import StreamSettings
@@ -36,6 +38,10 @@ class Settings(Section):
     map: MapSettings = field(default_factory=MapSettings)
     filter: FilterSettings = field(default_factory=FilterSettings)
     backend: BackendSettings = field(default_factory=BackendSettings)
+    avoidance: AvoidanceSettings = field(default_factory=AvoidanceSettings)
+    mission: MissionSettings = field(default_factory=MissionSettings)
+    failsafe: FailsafeSettings = field(default_factory=FailsafeSettings)
+    controller: ControllerSettings = field(default_factory=ControllerSettings)
     streams: StreamSettings = field(default_factory=StreamSettings)
     topics: TopicSettings = field(default_factory=TopicSettings)
     frames: FrameSettings = field(default_factory=FrameSettings)
