@@ -24,6 +24,8 @@ class Ambiguities(Table):
     wavelengths: Array
     biases: Array  # m; the sigma of what antennas and echoes add to a whole number of cycles
 
+    sigmas: Array  # m, of the phases with the atmosphere
+
     def pairs(self, costs: Array) -> tuple[Numbers, Numbers]:
         """Return rows, cheapest first, and for each its reference: its group's cheapest."""
         order = np.argsort(costs)

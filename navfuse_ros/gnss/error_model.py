@@ -18,7 +18,7 @@ from navfuse_ros.records.gnss import Flags
 
 _WIDE_M = 100.0
 _WHITE_S, _HOUR_S = 1e-6, 3600.0
-_IONOSPHERE_GRADIENT = 2e-6  # on L1; 1e-6 is 1 mm/km
+_IONOSPHERE_GRADIENT = 1.3e-6  # on L1; 1e-6 is 1 mm/km
 _UPPER_BAND = 1.1  # the greatest dispersion near L1
 _FRESH_S = 1.5  # the error of a younger base epoch is small enough to count as white
 
@@ -40,6 +40,7 @@ class Kind(IntEnum):
     ZENITH_IONOSPHERE = auto()
     TROPOSPHERE = auto()
     IONOSPHERE_DIFFERENCE = auto()
+    IONOSPHERE_SLOPE = auto()
     TROPOSPHERE_DIFFERENCE = auto()
     BASE_AGE = auto()
 
@@ -51,7 +52,7 @@ class Term:
     kind: Kind
     ids: Numbers | int
     sigma: Array | float
-    time_s: float
+    time_s: Array | float
     code: Array | float = 0.0
     phase: Array | float = 0.0
     # How long the state outlives its rows. A signal that flickers keeps its errors.
@@ -114,7 +115,14 @@ def error_model(
         Term(Kind.CODE_CLOCK, 0, 10 * _WIDE_M, _WHITE_S, code=1.0),
         Term(Kind.PHASE_CLOCK, 0, _WIDE_M, _WHITE_S, phase=1.0),
         Term(Kind.AMBIGUITY, rows.tracks, _WIDE_M, math.inf, phase=1.0),
-        Term(Kind.CODE_MULTIPATH, rows.ids, noise.code_multipath, 60.0, code=1.0, linger_s=10.0),
+        Term(
+            Kind.CODE_MULTIPATH,
+            rows.ids,
+            noise.code_multipath,
+            noise.code_time_s,
+            code=1.0,
+            linger_s=10.0,
+        ),
         # A receiver's delays differ by system and band, and follow its temperature.
         Term(Kind.GROUP_CODE, rows.group_ids, group_sigmas, 1e6, code=1.0, linger_s=300.0),
         Term(Kind.GROUP_PHASE, rows.group_ids, 0.1, 1e5, phase=1.0),
@@ -151,8 +159,9 @@ def _alone(rows: Measurements, noise: Noise) -> _Part:
 
 def _differential(rows: Measurements, noise: Noise, baseline: Baseline, scale: float) -> _Part:
     thick, wet = ionosphere_slant(rows.sines), troposphere_slant(rows.sines)
-    slant, biases = thick * rows.dispersion, 1.5 * rows.biased
-    # Both are of the difference between the receivers' zenith delays.
+    slant, biases = thick * rows.dispersion, np.where(rows.biased, 1.5, 0.0)
+    # Of the difference between the receivers' zenith delays. The ionosphere has one part for each
+    # satellite, and one as large that all share.
     ionosphere = 1e-4 + scale * _IONOSPHERE_GRADIENT * baseline.length_m
     troposphere = math.hypot(1e-4, 1e-4 * math.sqrt(baseline.length_m), 3e-5 * baseline.climb_m)
     lower = rows.sines * (rows.dispersion > _UPPER_BAND)
@@ -160,6 +169,7 @@ def _differential(rows: Measurements, noise: Noise, baseline: Baseline, scale: f
         Term(Kind.PHASE_MULTIPATH, rows.ids, noise.phase_multipath, 40.0, phase=1.0),
         Term(Kind.CHANNEL_CODE, rows.ids, 1.0, math.inf, code=biases, linger_s=30.0),
         Term(Kind.IONOSPHERE_DIFFERENCE, rows.numbers, ionosphere, 900.0, slant, -slant),
+        Term(Kind.IONOSPHERE_SLOPE, 0, ionosphere, _HOUR_S, slant, -slant, linger_s=300.0),
         Term(Kind.TROPOSPHERE_DIFFERENCE, 0, troposphere, _HOUR_S, wet, wet, linger_s=300.0),
         # An antenna receives the lower bands at another height than L1.
         Term(Kind.PHASE_CENTRE, 0, 0.01, math.inf, phase=lower, linger_s=300.0),
@@ -171,5 +181,5 @@ def _differential(rows: Measurements, noise: Noise, baseline: Baseline, scale: f
         ids = baseline.epoch * 10**4 + rows.numbers
         terms.append(Term(Kind.BASE_AGE, ids, ageing, math.inf, phase=1.0))
         white = np.hypot(noise.phase_white, 0.3 * ageing)
-    shared = (ionosphere * slant) ** 2 + (troposphere * wet) ** 2 + ageing**2
+    shared = 2 * (ionosphere * slant) ** 2 + (troposphere * wet) ** 2 + ageing**2
     return _Part(terms, white, shared + biases**2, shared)

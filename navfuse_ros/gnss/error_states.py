@@ -37,6 +37,7 @@ class Step:
 class ErrorStates:
     def __init__(self) -> None:
         self._states = _States(np.zeros(0, dtype=np.int64), *np.zeros((3, 0)))
+        self._wanted: Array = np.zeros(0)
 
     def widen(self, states: Numbers, sigmas: Array) -> None:
         """Ask that these states have at least these sigmas at the next step."""
@@ -77,14 +78,15 @@ class ErrorStates:
     def _renew(self, used: _States, step_s: float) -> tuple[Flags, Numbers, Array, Array]:
         """Return which states stay, where the used ones are, the decays and the noise."""
         old = self._states
-        wanted = self._wanted if len(old) else np.zeros(0)
+
         _, was, stays = np.intersect1d(old.keys, used.keys, assume_unique=True, return_indices=True)
         life_s, sigmas = old.life_s - step_s, old.sigmas.copy()
-        life_s[was] = used.life_s[stays]
+        times_s = old.times_s.copy()
+        life_s[was], times_s[was] = used.life_s[stays], used.times_s[stays]
         calmed = sigmas[was] + (used.sigmas[stays] - sigmas[was]) * -np.expm1(-step_s / _CALMING_S)
         sigmas[was] = np.maximum(used.sigmas[stays], calmed)
-        sigmas = np.maximum(sigmas, wanted)
-        decays = np.exp(-step_s / old.times_s)
+        sigmas = np.maximum(sigmas, self._wanted)
+        decays = np.exp(-step_s / times_s)
         # A sigma that has grown says that the error may have jumped by as much.
         growth = np.maximum(sigmas**2 - old.sigmas**2, 0) * decays**2
         noise = np.sqrt(sigmas**2 * (1 - decays**2) + growth)
@@ -93,7 +95,7 @@ class ErrorStates:
         fresh[stays] = False
         states = np.cumsum(fresh) + np.count_nonzero(kept) - 1
         states[stays] = (np.cumsum(kept) - 1)[was]
-        parts = _States(old.keys, sigmas, old.times_s, life_s)[kept], used[fresh]
+        parts = _States(old.keys, sigmas, times_s, life_s)[kept], used[fresh]
         self._states = _States(
             *map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True))
         )

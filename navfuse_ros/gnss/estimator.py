@@ -1,7 +1,7 @@
 """An epoch's measurements through the reflection test, the filter and the integer search."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from navfuse_ros.gnss.error_model import Baseline, ErrorModel, error_model
 from navfuse_ros.gnss.fixing import Fix, Fixer
 from navfuse_ros.gnss.float_filter import FloatFilter, Outcome
 from navfuse_ros.gnss.group_biases import GroupBiases
-from navfuse_ros.gnss.integrity import Watchdog, check_codes
+from navfuse_ros.gnss.integrity import CodeCheck, Integrity, check_codes
 from navfuse_ros.gnss.motion import LOST_M, VELOCITY, Forecast
 from navfuse_ros.gnss.noise import Noise, NoiseModel
+from navfuse_ros.gnss.reflections import Reflections
 from navfuse_ros.gnss.snapshot import Fit
 from navfuse_ros.gnss.surroundings import Surroundings
 from navfuse_ros.gnss.tracks import Measurements
@@ -22,6 +23,7 @@ from navfuse_ros.gnss.velocity import doppler_velocity
 _SUSPECT = 0.2  # the chance of a reflection at which a phase is left out
 _MARGIN = 2.0  # on a reflection's errors, which last and are not Gaussian
 _ASTRAY = 0.9
+_CLUTTER = 1.5
 _LEAST_BIAS_M, _BIAS_SHARE = 0.002, 0.2  # of a phase's noise, that no averaging removes
 
 
@@ -46,7 +48,7 @@ class Estimator:
     def restart(self) -> None:
         """Forget the position and the integers, but not what the receiver's noise is like."""
         self._floats, self._fixer = FloatFilter(), Fixer()
-        self._groups, self._watchdog = GroupBiases(), Watchdog()
+        self._groups, self._integrity = GroupBiases(), Integrity()
 
     def forecast(self, step_s: float) -> Forecast | None:
         forecast = self._floats.forecast(step_s)
@@ -62,7 +64,8 @@ class Estimator:
         if forecast is None:
             rough = self._noise.assess(rows, 0.0, 0.0).rates
             forecast = Forecast.afresh(rows.anchor, doppler_velocity(rows, 10 * rough))
-        noise = self._noise.assess(rows, float(np.linalg.norm(forecast.mean[VELOCITY])), step_s)
+        speed = float(np.linalg.norm(forecast.mean[VELOCITY]))
+        noise = self._noise.assess(rows, speed, step_s)
         ionosphere_scale = self._noise.ionosphere_scale.value
         model = error_model(rows, noise, self._groups.sigmas(rows), baseline, ionosphere_scale)
         seen = self._surroundings.examine(rows, noise, model, self._floats, forecast, step_s)
@@ -73,31 +76,63 @@ class Estimator:
         self._fixer.bequeath(self._floats.filter, rows.tracks[model.phased])
         outcome = self._floats.advance(rows, model, forecast.allowing(velocity), velocity, step_s)
         fix = Fix(Belief.of_position(self._floats.filter))
-        if self._fixing:
-            fix = self._fixer.fix(self._floats.filter, _ambiguities(rows, noise, outcome), step_s)
+        if self._fixing and baseline:
+            ambiguities = _ambiguities(rows, noise, model, outcome, self._surroundings.clutter)
+            fix = self._fixer.fix(self._floats.filter, ambiguities, step_s)
+        integers = self._fixer.integers(rows.tracks)
         usable = direct & outcome.codes_used
         check = check_codes(rows, outcome.code_errors, noise.code_multipath, usable)
-        doubt = 0.0 if fix.fixed else seen.doubt + check.doubt
-        covariance, integers = (
-            fix.belief.position_covariance + doubt,
-            self._fixer.integers(rows.tracks),
-        )
+        self._learn(check, outcome, velocity, step_s)
+        self.counts["codes rejected"] += int(np.count_nonzero(~usable))
+        self.counts["slips found"] += int(np.count_nonzero(model.phased & ~outcome.phases_used))
+        integrity = self._integrity
+        covariance = self._judge(fix, seen, check, rows.satellite_count(usable), speed, step_s)
+        if velocity:
+            velocity = replace(
+                velocity, covariance=velocity.covariance + integrity.drift**2 * np.eye(3)
+            )
+        return Estimate(fix, covariance, velocity, integers, noise, model, outcome)
 
+    def _learn(
+        self, check: CodeCheck, outcome: Outcome, velocity: Fit | None, step_s: float
+    ) -> None:
         self._noise.code_scale.learn(check.evidence, step_s)
         self._noise.phase_scale.learn(outcome.phase_evidence, step_s)
         self._noise.ionosphere_scale.learn(outcome.ionosphere_evidence, step_s)
         if velocity:
             self._noise.rate_scale.learn(velocity.evidence, step_s)
-        self.counts["codes rejected"] += int(np.count_nonzero(~usable))
-        self.counts["slips found"] += int(np.count_nonzero(model.phased & ~outcome.phases_used))
+
+    def _judge(
+        self,
+        fix: Fix,
+        seen: Reflections,
+        check: CodeCheck,
+        direct: int,
+        speed: float,
+        step_s: float,
+    ) -> Array:
+        """Return the position's covariance, and start again if the filter has gone wrong."""
+        integrity, clutter = self._integrity, self._surroundings.clutter
+        covariance = fix.belief.position_covariance
+        if fix.fixed:
+            integrity.confirm()
+            covariance = (1 + 2 * _CLUTTER * clutter) * covariance
+        else:
+            integrity.travel(speed, direct, clutter, step_s)
+            covariance = integrity.widened(covariance, clutter, self._noise.code_scale.value)
+            covariance += seen.doubt + check.doubt
         alarm = fix.stuck or seen.astray > _ASTRAY or (check.alarm and not fix.fixed)
-        if self._watchdog.bites(alarm, step_s):
+        if integrity.gives_up(alarm, check, direct, step_s):
             self.counts["restarts"] += 1
             self.restart()
-        return Estimate(fix, covariance, velocity, integers, noise, model, outcome)
+        return covariance
 
 
-def _ambiguities(rows: Measurements, noise: Noise, outcome: Outcome) -> Ambiguities:
-    biases = np.hypot(_LEAST_BIAS_M, _BIAS_SHARE * noise.phase)
+def _ambiguities(
+    rows: Measurements, noise: Noise, model: ErrorModel, outcome: Outcome, clutter: float
+) -> Ambiguities:
+    biases = np.hypot(_LEAST_BIAS_M, (_BIAS_SHARE + _CLUTTER * clutter) * noise.phase)
     columns = rows.tracks, rows.numbers, rows.group_ids, outcome.ambiguities, rows.wavelengths
-    return Ambiguities(*columns, biases)[rows.fixable & outcome.phases_used]
+    return Ambiguities(*columns, biases, model.phase_sigmas / rows.dispersion**0.5)[
+        rows.fixable & outcome.phases_used
+    ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.gnss.differences import Ambiguities, Belief
-from navfuse_ros.gnss.integers import Resolution, fits, resolve
+from navfuse_ros.gnss.integers import Candidates, Resolution, fits
 from navfuse_ros.gnss.screening import screen
 from navfuse_ros.gnss.square_root import SquareRootFilter
 from navfuse_ros.gnss.table import Numbers
@@ -20,7 +20,7 @@ _GREATEST_SIGMA_M = 0.06  # of a fixed position, over three axes
 _LEAST_DIFFERENCES = 4  # between satellites: one more than a position needs
 _PROOF_S, _PROOF_EPOCHS = 1.0, 3
 _SHARES = (1.0, 0.7)  # of the open ambiguities that are tried, the least noisy first
-_DETERMINED, _SHARP, _ASTRAY = 1e-3, 0.1, 0.2  # cycles
+_DETERMINED, _SHARP, _ASTRAY = 1e-3, 0.12, 0.25  # cycles
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,17 @@ class Fixer:
         belief, rows, references = _with_held(floats, ambiguities, integers)
         self._held = _by_track(ambiguities.tracks, integers)
         unknown = np.flatnonzero(np.isnan(integers[rows]))
-        resolved, resolution = _resolved(belief, unknown)
+        resolved, resolution, contradicted = _resolved(belief, unknown)
         whole = resolved.cycle_variances < _DETERMINED**2
         links = ambiguities.satellites[np.column_stack([rows, references])[whole]]
         fixed = resolved.sigma < _GREATEST_SIGMA_M and _rank(links) >= _LEAST_DIFFERENCES
+        sharp = resolved.cycles[resolved.cycle_variances < _SHARP**2]
+        astray = np.count_nonzero(np.abs(sharp - np.round(sharp)) > _ASTRAY)
+        # A new fix that leaves out the phases which speak against it is not believed.
+        stuck = bool(
+            astray >= max(3, len(sharp) / 4) or (contradicted and len(unknown) > len(rows) / 2)
+        )
+        fixed &= not stuck and bool(belief.sigma < 2 * resolved.sigma or astray <= len(sharp) / 10)
         if fixed:
             rows, references = rows[whole], references[whole]
             # The constant of a group stays what it was, where it can.
@@ -79,9 +86,6 @@ class Fixer:
                 self._quality = resolution.ratio, resolution.success_rate
         self._prove(ambiguities, integers, fixed, step_s)
         self._holding = ambiguities[np.isfinite(_look_up(self._held, ambiguities.tracks))]
-        sharp = resolved.cycles[resolved.cycle_variances < _SHARP**2]
-        astray = np.count_nonzero(np.abs(sharp - np.round(sharp)) > _ASTRAY)
-        stuck = bool(astray >= max(3, len(sharp) / 4))
         return Fix(resolved, True, *self._quality, stuck) if fixed else Fix(belief, stuck=stuck)
 
     def _prove(self, ambiguities: Ambiguities, integers: Array, fixed: bool, step_s: float) -> None:
@@ -113,7 +117,7 @@ def _with_held(
 ) -> tuple[Belief, Numbers, Numbers]:
     """Condition on the held `integers`, first striking out those that the floats speak against."""
     while True:
-        rows, references = ambiguities.pairs(ambiguities.biases + np.isnan(integers))
+        rows, references = ambiguities.pairs(ambiguities.sigmas + np.isnan(integers))
         belief = Belief.of(floats, ambiguities, rows, references)
         known = np.flatnonzero(np.isfinite(integers[rows]))
         if not len(known):
@@ -131,15 +135,19 @@ def _with_held(
             return belief.given(known, np.eye(len(known)), held), rows, references
 
 
-def _resolved(belief: Belief, unknown: Numbers) -> tuple[Belief, Resolution | None]:
+def _resolved(belief: Belief, unknown: Numbers) -> tuple[Belief, Resolution | None, bool]:
+    """Fix what can be, if need be without the noisiest. Say too if no integers fit at all."""
+    contradicted = True
     best: tuple[Belief, Resolution | None] = belief, None
     for share in _SHARES:
         chosen = unknown[: math.ceil(share * len(unknown))]
-        if resolution := resolve(*belief.part(chosen)):
+        candidates = Candidates(*belief.part(chosen))
+        contradicted &= candidates.contradicted()
+        if resolution := candidates.resolution():
             best = belief.given(chosen, resolution.combinations, resolution.values), resolution
         if best[0].sigma < _GREATEST_SIGMA_M or len(unknown) < 2 * _LEAST_DIFFERENCES:
             break
-    return best
+    return *best, contradicted
 
 
 def _rank(links: Numbers) -> int:

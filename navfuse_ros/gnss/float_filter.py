@@ -77,7 +77,15 @@ class FloatFilter:
         index = np.arange(len(measured))
         codes, phases = index < len(rows), (index >= len(rows)) & (index < len(given))
         innovations, spread = measured - design @ self.filter.mean, self.filter.spread(design)
-        screened = screen(spread.T @ spread + np.eye(len(index)), innovations, codes, phases)
+        # A reflection, or slips of about the same length, move a satellite's bands alike.
+        slips, numbers = (
+            np.zeros((rows.satellite_count(model.phased), len(index))),
+            rows.numbers[model.phased],
+        )
+        slips[np.unique(numbers, return_inverse=True)[1], index[phases]] = weights[len(rows) :][
+            model.phased
+        ]
+        screened = screen(spread.T @ spread + np.eye(len(index)), innovations, codes, slips)
         if screened.kept.any():
             self.filter.update(spread[:, screened.kept], innovations[screened.kept])
         return self._outcome(step, model, screened, phases)
@@ -88,7 +96,8 @@ class FloatFilter:
         self.filter.transform_leading(forecast.transition)
         kept = np.concatenate([np.ones(SIZE, dtype=bool), step.kept])
         self.filter.propagate(kept, np.concatenate([np.ones(SIZE), step.decays]), noise_root)
-        self.filter.mean[:SIZE] = forecast.mean
+        if not forecast.transition.any():
+            self.filter.mean[:SIZE] = forecast.mean
 
     def _ranges(self, rows: Measurements, phased: Flags, step: Step) -> tuple[Array, Array]:
         """Return the design and the values of the codes, then the phases, and seed the clocks."""

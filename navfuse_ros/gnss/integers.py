@@ -15,6 +15,7 @@ _LEAST_RATIO = 1.5
 _GREATEST_ODDS = 1e-3  # of all other integers together against the best
 _TRUST = 10.0  # degrees of freedom that the given covariance counts for
 _HOPELESS = 0.1  # a success rate that no residuals could redeem
+_LEAST_WITNESSES = 4
 _MISFIT_CHANCE = 1e-3
 _SEARCH_WIDTH, _RESOLVE_WIDTH = 2000, 40
 
@@ -45,28 +46,49 @@ def search(floats: Array, covariance: Array, count: int = 2) -> tuple[Array, Arr
 
 def resolve(floats: Array, covariance: Array) -> Resolution | None:
     """Fix as many integer combinations as pass the success-rate, ratio and residual tests."""
-    if not len(floats) or not np.isfinite(floats + covariance).all():
-        return None
-    try:
-        transform, root = reduced(covariance)
-    except np.linalg.LinAlgError:
-        return None
-    sigmas = root.diagonal()
-    most = np.count_nonzero(np.cumprod(_rounding_rates(sigmas)) >= _HOPELESS)
-    whole = np.round(floats)
-    steps = _descend(transform[:most] @ (floats - whole), root[:most, :most], _RESOLVE_WIDTH, 1)
-    for size, (vectors, distances) in reversed(list(enumerate(steps, 1))):
-        best, second = distances[:2].tolist()
-        # No covariance is known exactly. The residuals say by how much this one is off, and the
-        # likelihood is Student's.
-        freedom, misfit = _TRUST + size, _TRUST + best
-        rivals = ((misfit / (_TRUST + distances[1:])) ** (freedom / 2)).sum()
-        if rivals <= _GREATEST_ODDS and second >= _LEAST_RATIO * best and fits(best, size):
-            rate = float(_rounding_rates(sigmas[:size] * math.sqrt(misfit / freedom)).prod())
+    return Candidates(floats, covariance).resolution()
+
+
+class Candidates:
+    """The nearest integers for the most precise combination, the two most precise, and so on."""
+
+    def __init__(self, floats: Array, covariance: Array) -> None:
+        self._steps: list[tuple[Array, Array]] = []
+        if not len(floats) or not np.isfinite(floats + covariance).all():
+            return
+        try:
+            self._transform, root = reduced(covariance)
+        except np.linalg.LinAlgError:
+            return
+        self._sigmas, self._whole = root.diagonal(), np.round(floats)
+        most = np.count_nonzero(np.cumprod(_rounding_rates(self._sigmas)) >= _HOPELESS)
+        parts = self._transform[:most] @ (floats - self._whole)
+        self._steps = list(_descend(parts, root[:most, :most], _RESOLVE_WIDTH, 1))
+
+    def resolution(self) -> Resolution | None:
+        for size in range(len(self._steps), 0, -1):
+            vectors, distances = self._steps[size - 1]
+            best, second = distances[:2].tolist()
+            # No covariance is known exactly. The residuals say by how much this one is off, and
+            # the likelihood is then Student's.
+            freedom, misfit = _TRUST + size, _TRUST + best
+            odds = ((misfit / (_TRUST + distances[1:])) ** (freedom / 2)).sum()
+            if odds > _GREATEST_ODDS or second < _LEAST_RATIO * best or not fits(best, size):
+                continue
+            rate = float(_rounding_rates(self._sigmas[:size] * math.sqrt(misfit / freedom)).prod())
             if rate >= _LEAST_SUCCESS_RATE:
-                values = vectors[0] + transform[:size] @ whole
-                return Resolution(transform[:size], values, second / max(best, second / 999), rate)
-    return None
+                combinations = self._transform[:size]
+                values = vectors[0] + combinations @ self._whole
+                return Resolution(combinations, values, second / max(best, second / 999), rate)
+        return None
+
+    def contradicted(self) -> bool:
+        """Return whether the floats are too far from all integers for their covariance to hold."""
+        return any(
+            not fits(float(distances[0]) / 2, size)
+            for size, (_, distances) in enumerate(self._steps, 1)
+            if size >= _LEAST_WITNESSES
+        )
 
 
 def fits(squared_distance: float, size: int) -> bool:

@@ -15,7 +15,8 @@ def reduced(covariance: Array) -> tuple[Array, Array]:
     rows = _shortened(np.hstack([basis, np.eye(len(basis))]))
     rows = _swapped(rows)
     basis, transform = np.hsplit(rows, 2)
-    return transform, np.linalg.cholesky(basis @ basis.T)
+    root: Array = np.linalg.cholesky(basis @ basis.T)
+    return transform, root
 
 
 def _shortened(rows: Array) -> Array:

@@ -53,7 +53,7 @@ class Forecast:
             return self
         change = velocity.vector - self.mean[VELOCITY]
         spread = self.covariance[VELOCITY, VELOCITY] + velocity.covariance
-        factor = max(change @ np.linalg.solve(spread, change) / _SURPRISE, 1.0)
+        factor = max(float(change @ np.linalg.solve(spread, change)) / _SURPRISE, 1.0)
         covariance = self.covariance + (factor - 1) * self.noise_root.T @ self.noise_root
         return Forecast(self.transition, math.sqrt(factor) * self.noise_root, self.mean, covariance)
 

@@ -12,6 +12,7 @@ from navfuse_ros.gnss.signals import Signals
 _STRONG_DBHZ = 45.0
 _FORGETTING = 0.01  # dB/s, of the best strength that an antenna has shown
 _ECHO_LENGTH_M = 0.5  # the rover's phase multipath is new after this much travel
+_CODE_TIME_S, _CODE_LENGTH_M, _OPEN_SKY_M = 90.0, 150.0, 0.6
 _AMPLE = 10.0  # redundancy
 
 
@@ -30,6 +31,7 @@ class Noise:
     code_multipath: Array
     phase_white: Array
     phase_multipath: Array
+    code_time_s: Array  # how long the code's multipath lasts
     rates: Array
     fades_db: Array  # below a good signal of this antenna
 
@@ -81,9 +83,13 @@ class NoiseModel:
         lasting, echoes = math.exp(-speed * step_s / _ECHO_LENGTH_M), 0.003 * faded
         passing = (1 - lasting) * echoes**2 + min(speed, 1.0) * (0.0003 * faded**3) ** 2
         code, phase = self.code_scale.value, self.phase_scale.value
+        multipath = code * np.hypot(0.3 * np.sqrt(1 + low), 0.3 * faded**1.7)
+        # What exceeds the multipath of an open sky comes from things nearby, and passes with them.
+        nearby = np.maximum(1 - (_OPEN_SKY_M / multipath) ** 2, 0)
         return Noise(
             code_white=min(code, 2.0) * 0.3 * weak,
-            code_multipath=code * np.hypot(0.3 * np.sqrt(1 + low), 0.3 * faded**1.7),
+            code_multipath=multipath,
+            code_time_s=1 / (1 / _CODE_TIME_S + nearby * min(speed, 15.0) / _CODE_LENGTH_M),
             phase_white=phase * np.sqrt(0.001**2 + (0.0015 * weak) ** 2 + passing),
             phase_multipath=np.sqrt(0.002**2 * low + lasting * (phase * echoes) ** 2),
             rates=self.rate_scale.value * 0.03 * np.sqrt(1 + weak**2 + faded**3.5),

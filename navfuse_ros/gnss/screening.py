@@ -9,7 +9,8 @@ from scipy.linalg import lapack
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.records.gnss import Flags
 
-LIMIT = 3.7  # sigmas
+_NOTHING = 1e-12
+_LIMIT = 3.7  # sigmas
 _RIVAL = 4.0  # of the squared statistic: a fault that explains the data this nearly as well
 _ECHO = 1.5  # how much more readily a code that is too long is blamed
 
@@ -31,26 +32,35 @@ def precision_of(covariance: Array) -> Array:
 
 
 def screen(
-    covariance: Array, innovations: Array, codes: Flags | bool = False, phases: Flags | bool = False
+    covariance: Array, innovations: Array, codes: Flags | bool = False, slips: Array | None = None
 ) -> Screened:
     """Reject the worst measurement by Baarda's test, again and again, until all pass.
 
-    A reflection only lengthens a code, so of the `codes` a long one is blamed first. When the
-    data cannot tell which of the `phases` slipped, all the suspects are rejected.
+    A reflection only lengthens a code, so of the `codes` a long one is blamed first. Each row of
+    `slips` is a further way in which measurements may err together. When the data cannot tell
+    which of those it was, all the suspects are rejected.
     """
-    precision = precision_of(covariance)
-    kept = np.ones(len(innovations), dtype=bool)
+    precision, count = precision_of(covariance), len(innovations)
+    kept = np.ones(count, dtype=bool)
+    slips = np.zeros((0, count)) if slips is None else slips
     while True:
         residuals, redundancies = kept * (precision @ innovations), kept * precision.diagonal()
-        squares = residuals**2 / np.maximum(redundancies, 1e-12)
-        failing = squares > LIMIT**2
-        if not failing.any():
+        squares = residuals**2 / np.maximum(redundancies, _NOTHING)
+        left = slips * kept
+        together = (left @ residuals) ** 2 / np.maximum(
+            ((left @ precision) * left).sum(1), _NOTHING
+        )
+        blame = (squares > _LIMIT**2) * squares * np.where(codes & (residuals > 0), _ECHO, 1)
+        worst, most = int(np.argmax(blame)), together.max(initial=0)
+        if max(squares[worst], most) <= _LIMIT**2:
             break
-        worst = int(np.argmax(failing * squares * np.where(codes & (residuals > 0), _ECHO, 1)))
-        suspects = failing & phases & (squares > squares[worst] - _RIVAL)
-        for row in np.flatnonzero(suspects) if suspects[worst] else [worst]:
-            column = precision[row] / math.sqrt(max(precision[row, row], 1e-12))
+        rows = np.array([worst])
+        if most > _LIMIT**2 and (most >= blame[worst] or left[:, worst].any()):
+            bar = max(max(most, blame[worst]) - _RIVAL, _LIMIT**2)
+            single = left.any(axis=0) & (squares > bar)
+            rows = np.flatnonzero(single | left[together > bar].any(axis=0))
+        for row in rows:
+            column = precision[row] / math.sqrt(max(precision[row, row], _NOTHING))
             precision -= column[:, None] * column
             kept[row] = False
-    faults = ~kept * (innovations - covariance @ residuals) if not kept.all() else 0 * residuals
-    return Screened(kept, faults, residuals, redundancies)
+    return Screened(kept, ~kept * (innovations - covariance @ residuals), residuals, redundancies)

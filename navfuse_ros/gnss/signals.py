@@ -53,7 +53,7 @@ class Locks:
 
 @dataclass(frozen=True)
 class Signals(Table):
-    """As seen from one position, the anchor. `codes`, `phases` and `rates` are as `Ranges` has them."""
+    """As seen from one position, the anchor. Codes, phases and rates are as in `Ranges`."""
 
     satellites: Names
     signals: Names

@@ -29,6 +29,10 @@ class Surroundings:
         self._share = _FIRST_SHARE
         self._direct: set[int] = set()  # tracks
 
+    @property
+    def clutter(self) -> float:
+        return max(self._share - _FIRST_SHARE, 0.0)
+
     def examine(
         self,
         rows: Measurements,
