@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.earth import Geodetic
+from navfuse_ros.sim.spec import Triple
 from navfuse_ros.sim.turns import about, chain
 
 _EQUATORIAL_RADIUS = 6_378_137.0  # m
@@ -60,6 +61,10 @@ class Globe:
         x, y, z = positions.T.tolist()
         longitude, latitude, height = self._transformer.transform(x, y, z, direction="INVERSE")
         return np.column_stack([latitude, longitude, height])
+
+    def place(self, position: Triple) -> Geodetic:
+        longitude, latitude, height = self._transformer.transform(*position, direction="INVERSE")
+        return Geodetic(latitude, longitude, height)
 
     def in_ecef(self, positions: Array, velocities: Array) -> tuple[Array, Array]:
         ecef_R_map = self._map_R_ecef.inv()

@@ -41,9 +41,13 @@ def blocks(t: Array, without: Spells = ()) -> Iterator[NDArray[np.intp]]:
         yield indices[first : first + 8192]
 
 
-def generator(drive: Drive, purpose: str) -> np.random.Generator:
+def seeded(seed: int, purpose: str) -> np.random.Generator:
     """Return a stream of its own for each purpose, so that changing one leaves the others."""
-    return np.random.default_rng([drive.seed, *purpose.encode()])
+    return np.random.default_rng([seed, *purpose.encode()])
+
+
+def generator(drive: Drive, purpose: str) -> np.random.Generator:
+    return seeded(drive.seed, purpose)
 
 
 def directions(rng: np.random.Generator, count: int) -> Array:
@@ -61,3 +65,12 @@ def gauss_markov(unit_noise: Array, steps: float | Array) -> Array:
     shocks = unit_noise * np.sqrt(1 - np.append(0.0, decays) ** 2)[:, None]
     # The recursion is a bidiagonal system.
     return solve_banded((1, 0), [np.ones(len(shocks)), np.append(-decays, 0.0)], shocks)
+
+
+def wandering(rng: np.random.Generator, width: int, step: float) -> Iterator[Array]:
+    """Yield the rows of `gauss_markov` without end."""
+    last = rng.normal(size=(1, width))
+    while True:
+        rows = gauss_markov(np.vstack([last, rng.normal(size=(1024, width))]), step)
+        yield from rows[:-1]
+        last = rows[-1:]

@@ -12,6 +12,8 @@ Triple: TypeAlias = tuple[float, float, float]
 Spells: TypeAlias = tuple[tuple[float, float], ...]  # (start_s, end_s), the end excluded
 Vehicle: TypeAlias = Literal["car", "multirotor", "cruise"]
 
+ORIGIN = Geodetic(40.0, -105.25, 1600.0)
+START_NS = 1_750_000_000_000_000_000
 ALWAYS: Spells = ((0.0, math.inf),)
 _FIRST_RAW_NS = 1_230_768_000_000_000_000  # 2009, when BeiDou's time scale was running
 
@@ -201,8 +203,8 @@ class Drive:
 
     seed: int = 0
     duration_s: float = 60.0
-    start_ns: int = 1_750_000_000_000_000_000
-    origin: Geodetic = Geodetic(40.0, -105.25, 1600.0)  # noqa: RUF009 (a tuple is immutable)
+    start_ns: int = START_NS
+    origin: Geodetic = ORIGIN
     vehicle: Vehicle = "car"
     speed: float = 12.0  # m/s: the most for a car or multirotor, and the steady one for a cruise
     rest_s: float = 5.0  # standing at the start; 0 starts in motion

@@ -1,0 +1,1 @@
+"""Closed-loop flight: vehicles that are stepped in time, their sensors and their world."""
