@@ -21,6 +21,8 @@ _MODULES = {
     "faults": "reflections",
     "streets": "reflections",
     "coupling": "speed",
+    "gnss": "gnss",
+    "fixes": "fixes",
 }
 
 

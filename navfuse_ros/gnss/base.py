@@ -22,7 +22,8 @@ _CHECKS = 3  # failed in a row, before the position is refused
 _POSITION_WAIT_S = 65.0  # casters send the position at least once a minute
 _RATE_MEMORY_S = 10.0
 _GREATEST_RATE = 0.2  # m/s; a larger correction is the base's own fault
-_REMEDY = "Give the antenna's position with --base-ecef or gnss.base_ecef."
+_REMEDY = "Give its antenna's with --base-ecef or gnss.base_ecef"
+_UNPLACED = f"the base has not given its position. {_REMEDY}"
 
 
 @dataclass(frozen=True)
@@ -82,11 +83,11 @@ class Base:
 
     def refusal(self) -> str | None:
         if self._failures >= _CHECKS:
-            return self._too_far()
+            return f"{self._too_far()}."
         if self._ecef is None and self._first:
             waited_ns = self._epochs[-1].observations.time.ns - self._first.ns
             if waited_ns > _POSITION_WAIT_S * SECOND_NS:
-                return f"the base has not given its position. {_REMEDY}"
+                return f"{_UNPLACED}."
         return None
 
     def health(self) -> Health:
@@ -94,15 +95,17 @@ class Base:
         if not self._first:
             level, message = Level.OK, "none has been heard"
         elif self._ecef is None:
-            message = f"its position is not known. {_REMEDY}"
+            message = _UNPLACED
         elif self._failures:
             message = self._too_far()
         elif abs(self._age_s) > self._settings.max_base_age:
-            message = f"its nearest epoch is {abs(self._age_s):.0f} s from the rover's."
+            message = f"the base's nearest epoch is {abs(self._age_s):.0f} s from the rover's"
         elif not self._checked:
-            message = "waiting for four of its satellites with ephemerides, to check its position."
+            message = "the base position cannot be checked without four satellites and ephemerides"
         elif not self._surveyed:
-            message = f"its position is approximate, so positions are relative to it. {_REMEDY}"
+            message = (
+                f"the base position is approximate, and all others are relative to it. {_REMEDY}"
+            )
         else:
             level, message = Level.OK, "in use"
         return Health("base", level, message, values)
@@ -110,7 +113,7 @@ class Base:
     def _too_far(self) -> str:
         return (
             f"the base position is {self._miss_m:.0f} m from where the base's own observations "
-            f"put it. {_REMEDY} Heights are above the ellipsoid."
+            f"put it. {_REMEDY}, and mind that heights are above the ellipsoid"
         )
 
     def _check(self, epoch: Epoch, sky: Sky, ecef: Array) -> bool:

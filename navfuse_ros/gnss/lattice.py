@@ -15,8 +15,7 @@ def reduced(covariance: Array) -> tuple[Array, Array]:
     rows = _shortened(np.hstack([basis, np.eye(len(basis))]))
     rows = _swapped(rows)
     basis, transform = np.hsplit(rows, 2)
-    root: Array = np.linalg.cholesky(basis @ basis.T)
-    return transform, root
+    return transform, np.asarray(np.linalg.cholesky(basis @ basis.T), dtype=np.float64)
 
 
 def _shortened(rows: Array) -> Array:

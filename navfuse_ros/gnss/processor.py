@@ -81,7 +81,7 @@ class GnssProcessor:
         if self._latest and self._unfitted_since and not self._ever_fitted:
             waited_ns = self._latest.time.ns - self._unfitted_since.ns
             if waited_ns > _EPHEMERIS_WAIT_NS and (misfit := self._misfit(self._latest.time)):
-                return misfit
+                return f"{misfit}."
         return self._base.refusal()
 
     def stamps_rewound(self) -> bool:
@@ -128,14 +128,14 @@ class GnssProcessor:
         if self._unfitted_since:
             return Level.WARN, self._misfit(self._latest.time) or (
                 f"waiting for ephemerides of the systems {self._settings.systems}. They come "
-                "from the receiver (RXM-SFRBX, RTCM) or from a navigation file."
+                "from the receiver (RXM-SFRBX, RTCM) or from a navigation file"
             )
         seen = set(self._latest.satellites.tolist())
         known = seen.intersection(self._sky.orbits.index if self._sky else ())
         return Level.WARN, (
             f"waiting for {LEAST_SATELLITES} satellites that agree, above "
             f"{self._settings.elevation_mask_deg:g} degrees: {len(seen)} are tracked, "
-            f"{len(known)} of them with a healthy ephemeris."
+            f"{len(known)} of them with a healthy ephemeris"
         )
 
     def _misfit(self, time: GpsTime) -> str | None:
@@ -143,7 +143,7 @@ class GnssProcessor:
             return None
         return (
             f"no healthy ephemeris fits the observations of {_date(time)}: those given are of "
-            f"{_date(span[0])} to {_date(span[1])}. Give navigation data of the same hours."
+            f"{_date(span[0])} to {_date(span[1])}. Give navigation data of the same hours"
         )
 
 

@@ -60,7 +60,7 @@ def screen(
             single = left.any(axis=0) & (squares > bar)
             rows = np.flatnonzero(single | left[together > bar].any(axis=0))
         for row in rows:
-            column = precision[row] / math.sqrt(max(precision[row, row], _NOTHING))
+            column = precision[row] / math.sqrt(max(float(precision[row, row]), _NOTHING))
             precision -= column[:, None] * column
             kept[row] = False
     return Screened(kept, ~kept * (innovations - covariance @ residuals), residuals, redundancies)

@@ -38,11 +38,11 @@ def fit_along(
         return None
     design = np.column_stack([-directions, np.ones(len(misfits))])
     misfits = misfits - middle(misfits)
-    prior = _WIDE**2 * float(covariance.diagonal().min())
+
     # About the plain fit, so that a fast vehicle or a poor start does not strain the prior.
     start = np.linalg.solve(design.T @ design + 1e-9 * np.eye(4), design.T @ misfits)
     misfits = misfits - design @ start
-    prior = max(prior, float(misfits @ misfits))
+    prior = max(_WIDE**2 * float(covariance.diagonal().min()), float(misfits @ misfits))
     screened = screen(covariance + prior * design @ design.T, misfits, codes)
     kept = screened.kept
     redundancy = np.count_nonzero(kept) - LEAST_SATELLITES
