@@ -6,8 +6,9 @@ that one decoder serves every source.
 
 import struct
 from collections.abc import Callable
-from itertools import accumulate
 from typing import Any
+
+from navfuse_ros.formats.gnss.frames import ubx_checksum
 
 _RAWX, _SFRBX = b"\x02\x15", b"\x02\x13"
 _RAWX_HEAD, _RAWX_ROW = struct.Struct("<dHbBBB2x"), struct.Struct("<ddfBBBBHBBBBBx")
@@ -15,7 +16,7 @@ _RAWX_HEAD, _RAWX_ROW = struct.Struct("<dHbBBB2x"), struct.Struct("<ddfBBBBHBBBB
 
 def _frame(identity: bytes, payload: bytes) -> bytes:
     body = identity + struct.pack("<H", len(payload)) + payload
-    return b"\xb5\x62" + body + bytes([sum(body) % 256, sum(accumulate(body)) % 256])
+    return b"\xb5\x62" + body + ubx_checksum(body)
 
 
 def _rawx(message: Any, status: int, rows: list[bytes]) -> bytes:

@@ -13,7 +13,8 @@ def _remainder(value: int) -> int:
 _TABLE = [_remainder(byte << 16) for byte in range(256)]
 
 
-def _is_sound(frame: bytes) -> bool:
+def is_sound(frame: bytes) -> bool:
+    """Return whether bytes end in the CRC-24Q of those before."""
     crc = 0
     for byte in frame:
         crc = (crc << 8 & 0xFFFFFF) ^ _TABLE[crc >> 16 ^ byte]
@@ -31,7 +32,7 @@ class RtcmSieve:
             end = start + length + 6
             if length < 1024 and end > len(data):
                 break
-            if length < 1024 and _is_sound(data[start:end]):
+            if length < 1024 and is_sound(data[start:end]):
                 frames.append(data[start:end])
                 start = end
             else:

@@ -4,7 +4,7 @@ The fields are in metres, seconds and radians. Times of week are on the system's
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -12,9 +12,10 @@ import numpy as np
 from navfuse_ros.formats.gnss.signals import GLONASS_CHANNELS
 from navfuse_ros.formats.gnss.times import in_week
 from navfuse_ros.geometry.timescales import GpsTime, nanoseconds
-from navfuse_ros.records.gnss import GlonassEphemeris, KeplerEphemeris
+from navfuse_ros.records.gnss import GlonassEphemeris, Ionosphere, KeplerEphemeris
 
 Ephemeris: TypeAlias = KeplerEphemeris | GlonassEphemeris
+Broadcast: TypeAlias = Ephemeris | Ionosphere
 Fields: TypeAlias = Mapping[str, float]
 
 NO_ACCURACY = 8192.0  # m; RINEX's value for "use at your own risk"
@@ -93,6 +94,14 @@ def glonass_ephemeris(
         velocity,
         acceleration,
     )
+
+
+def ionosphere(stamp_ns: int, coefficients: Sequence[float]) -> Ionosphere | None:
+    """Returns None unless there are four alphas and four betas, and they say something."""
+    if len(coefficients) != 8 or not (any(coefficients[:4]) and any(coefficients[4:])):
+        return None
+    a0, a1, a2, a3, b0, b1, b2, b3 = coefficients
+    return Ionosphere(stamp_ns, (a0, a1, a2, a3), (b0, b1, b2, b3))
 
 
 def series(ephemeris: Ephemeris) -> tuple[str, str]:

@@ -1,44 +1,66 @@
 """A RINEX, UBX or RTCM 3 file as raw GNSS records."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import dropwhile, islice
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from navfuse_ros.errors import InputError
-from navfuse_ros.formats.gnss import rinex_epochs
-from navfuse_ros.formats.gnss.ephemerides import Ephemeris
+from navfuse_ros.formats.gnss.frames import Framer
+from navfuse_ros.formats.gnss.ordering import in_order
 from navfuse_ros.formats.gnss.packing import Unpacked
-from navfuse_ros.formats.gnss.rinex_header import FIRST_LABEL, LAST_LABEL, Header
-from navfuse_ros.formats.gnss.rinex_navigation import NavigationReader
-from navfuse_ros.formats.gnss.rinex_observations import ObservationReader
-from navfuse_ros.formats.gnss.signals import Epoch, Role
+from navfuse_ros.formats.gnss.rinex import Rinex
+from navfuse_ros.formats.gnss.rinex_header import FIRST_LABEL
+from navfuse_ros.formats.gnss.signals import Role
+from navfuse_ros.formats.gnss.stream import GnssDecoder
 from navfuse_ros.formats.gnss.tally import Tally
 from navfuse_ros.formats.text import Lines
 from navfuse_ros.geometry.timescales import GpsTime
 from navfuse_ros.records.gnss import RawGnssRecord
 
-_MAX_HEADER_LINES = 10_000
+NEVER = GpsTime(2**63)
+
+# In the blocks of `Lines`, which have up to 64 KiB.
+_SNIFFED_BLOCKS = 16
+_LEAST_SURVEYED, _MOST_SURVEYED = 4, 128
 
 
 def is_raw_gnss(path: Path) -> bool:
     """Tell by content. Raises InputError if `path` is missing or empty."""
-    return not path.is_dir() and _is_rinex(Unpacked(path))
+    if path.is_dir():
+        return False
+    file = Unpacked(path)
+    return _is_rinex(file) or _is_log(file)
 
 
 class GnssFile:
-    """Iterate for the records. Each pass reads the file again."""
+    """Iterate for the records. Each pass reads the file again.
+
+    `near` gives RTCM its week where the log does not; with neither, the file's own time does.
+    """
 
     def __init__(self, path: Path, role: Role, near: GpsTime | None = None) -> None:
-        self.path, self._role = path, role
+        self.path, self.near, self._role = path, near, role
         self.channels: dict[str, int] = {}  # GLONASS's, for those that the file does not give
         self._tally = Tally()
         self._file = Unpacked(path)
-        if not _is_rinex(self._file):
-            raise InputError(f"{path} is not RINEX, UBX or RTCM 3. Name a file of raw GNSS data.")
-        self._file.restore_rinex()
+        self._rinex: Rinex | None = None
+        self._survey: GnssDecoder | None = None
+        if _is_rinex(self._file):
+            self._file.restore_rinex()
+            self._rinex = Rinex(path, self._file.plain)
+        elif _is_log(self._file):
+            self._survey = self._surveyed()
+        else:
+            raise InputError(
+                f"{path} is not RINEX, and holds no UBX or RTCM 3 frames. Name a file in one of "
+                "those formats; convert others to RINEX with the receiver's own tools."
+            )
         self._source = Lines(self._file.plain)
-        self.is_navigation = self._header(iter(self._source)).kind != "O"
+        self.is_navigation = bool(self._rinex and self._rinex.is_navigation)
+        self.is_log = self._survey is not None  # which may hold both epochs and ephemerides
+        self.is_dated = self._survey is None or self._survey.clock.has_evidence
 
     @property
     def progress(self) -> float:
@@ -59,44 +81,61 @@ class GnssFile:
 
     def records(self, since: GpsTime) -> Iterator[RawGnssRecord]:
         """Leave out the epochs before a time, which is faster than reading them."""
-        tally = self._tally = Tally()
-        self._source = Lines(self._file.plain)
-        for record in _in_order(self._rinex_records(since), tally):
-            if isinstance(record, Epoch):
-                tally.counts["epochs"] += 1
-            elif isinstance(record, Ephemeris):
-                tally.counts["ephemerides"] += 1
-            yield record
-
-    def _rinex_records(self, since: GpsTime) -> Iterator[RawGnssRecord]:
-        source, tally, body = self._source, self._tally, iter(self._source)
-        header = self._header(body)
-        reader: NavigationReader | ObservationReader
-        if self.is_navigation:
-            reader = NavigationReader(header, tally)
-            records = reader.read(source, body)
+        source = self._source = Lines(self._file.plain)
+        if self._rinex:
+            tally = Tally()
+            records = self._rinex.records(source, self._role, self.channels, since, tally)
         else:
-            reader = ObservationReader(header, self._role, self.channels, tally)
-            records = reader.read(rinex_epochs.blocks(source, body, header), since)
-        yield from records
-        if reader.cut or self._file.cut:
-            tally.note("it was cut off. The whole records before the cut are used.")
+            decoder = self._decoder(since)
+            tally, records = decoder.tally, _decoded(source, decoder)
+        self._tally = tally
+        if self._file.damaged:
+            tally.counts["corrupt"] += 1
+        yield from in_order(records, tally)
+        tally.is_cut |= source.cut or self._file.cut
 
-    def _header(self, lines: Iterator[str]) -> Header:
-        header, found = Header(self._tally), []
-        for line in islice(
-            dropwhile(lambda line: FIRST_LABEL not in line, lines), _MAX_HEADER_LINES
-        ):
-            if LAST_LABEL in line:
+    def _surveyed(self) -> GnssDecoder:
+        """Read ahead for the date, and for whose epochs the log holds."""
+        decoder = GnssDecoder(self._role, self.near)
+        decoder.since = NEVER
+        for index, block in enumerate(islice(Lines(self._file.plain).blocks(), _MOST_SURVEYED)):
+            decoder.feed(block)
+            if index >= _LEAST_SURVEYED and decoder.clock.is_settled:
                 break
-            found.append(line)
-        header.read(found)
-        return header
+        return decoder
+
+    def _decoder(self, since: GpsTime) -> GnssDecoder:
+        assert self._survey
+        near = self._survey.clock.now if self.is_dated else self.near
+        decoder = GnssDecoder(
+            self._role, near or GpsTime.from_unix_ns(self.path.stat().st_mtime_ns)
+        )
+        if near is None and self._survey.counts["undated"]:
+            decoder.tally.note(
+                "it does not say in which week it was logged, so the week is taken from when the "
+                "file was last changed. If that is wrong, set that time with `touch -d`."
+            )
+        decoder.channels |= self._survey.channels | self.channels
+        decoder.since, decoder.has_own_protocol = since, self._survey.has_own_protocol
+        return decoder
+
+
+def _decoded(source: Lines, decoder: GnssDecoder) -> Iterator[RawGnssRecord]:
+    for block in source.blocks():
+        yield from decoder.feed(block)
+    yield from decoder.finish()
 
 
 def _is_rinex(file: Unpacked) -> bool:
-    return any(FIRST_LABEL in line for line in file.head())
+    return any(line.startswith(FIRST_LABEL, 60) for line in file.head())
 
 
-def _in_order(records: Iterable[RawGnssRecord], tally: Tally) -> Iterator[RawGnssRecord]:
-    return iter(records)
+def _is_log(file: Unpacked) -> bool:
+    framer = Framer(Tally())
+    with suppress(InputError):
+        blocks = islice(Lines(file.plain).blocks(), _SNIFFED_BLOCKS)
+        if any(map(framer.feed, blocks)) or framer.finish()[0]:
+            from navfuse_ros.formats.storage.files import is_bag
+
+            return not is_bag(file.path)  # which may hold such frames as messages
+    return False

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from navfuse_ros.formats.gnss.signals import GLONASS_CHANNELS
+from navfuse_ros.formats.gnss.signals import EARTH_RADIUS, GLONASS_CHANNELS
 from navfuse_ros.formats.gnss.tally import Tally
 from navfuse_ros.formats.gnss.times import TimeScales
 from navfuse_ros.geometry.arrays import Array
@@ -17,7 +17,6 @@ ANY_SYSTEM = ""  # RINEX 2 has one list of types
 _SCALES = {
     "GPS": "G", "GAL": "G", "QZS": "G", "IRN": "G", "GLO": "R", "UTC": "R", "BDT": "C", "BDS": "C",
 }  # fmt: skip
-_EARTH_RADIUS = (6.3e6, 6.4e6)  # m
 
 
 def number(text: str) -> float:
@@ -47,7 +46,7 @@ class Header:
 
     @property
     def antenna_ecef(self) -> Array | None:
-        if not _EARTH_RADIUS[0] < np.linalg.norm(self._marker) < _EARTH_RADIUS[1]:
+        if not EARTH_RADIUS[0] < np.linalg.norm(self._marker) < EARTH_RADIUS[1]:
             return None
         return self._marker + ecef_R_enu(geodetic_from_ecef(self._marker)) @ self._antenna_enu
 

@@ -7,6 +7,7 @@ from navfuse_ros.formats.gnss.ephemerides import (
     MESSAGES,
     Ephemeris,
     glonass_ephemeris,
+    ionosphere,
     kepler_ephemeris,
 )
 from navfuse_ros.formats.gnss.rinex_header import FIRST_LABEL, LAST_LABEL, Header, number
@@ -39,7 +40,6 @@ class NavigationReader:
     """One pass."""
 
     def __init__(self, header: Header, tally: Tally) -> None:
-        self.cut = False
         self._header, self._tally = header, tally
 
     def read(self, source: Lines, body: Iterator[str]) -> Iterator[Ephemeris | Ionosphere]:
@@ -49,7 +49,7 @@ class NavigationReader:
                 record = self._record(group, is_last and bool(source.tail))
             except (ValueError, IndexError):
                 if is_last:
-                    self.cut = True
+                    self._tally.is_cut = True
                 else:
                     self._tally.counts["corrupt"] += 1
                 continue
@@ -57,9 +57,11 @@ class NavigationReader:
                 continue
             # The header's coefficients have no time of their own.
             klobuchar, self._header.klobuchar = self._header.klobuchar, {}
-            yield from _ionosphere(record.stamp_ns, klobuchar.get("A", []), klobuchar.get("B", []))
+            if model := ionosphere(
+                record.stamp_ns, klobuchar.get("A", []) + klobuchar.get("B", [])
+            ):
+                yield model
             yield record
-        self.cut |= source.cut
 
     def _groups(self, source: Lines, body: Iterator[str]) -> Iterator[tuple[list[str], bool]]:
         group: list[str] = []
@@ -110,8 +112,7 @@ class NavigationReader:
 
     def _klobuchar(self, lines: list[str], may_be_cut: bool) -> Ionosphere | None:
         time = self._header.scales.from_calendar("G", lines[0][:23].split())
-        values = list(_fields(lines, _KLOBUCHAR, may_be_cut).values())
-        return next(_ionosphere(time.unix_ns(), values[:4], values[4:]), None)
+        return ionosphere(time.unix_ns(), list(_fields(lines, _KLOBUCHAR, may_be_cut).values()))
 
     def _glonass(self, satellite: str, time: GpsTime, fields: dict[str, float]) -> Ephemeris:
         # RINEX 2 counts the seconds of the UTC day, and later versions those of the week.
@@ -156,9 +157,3 @@ def _fields(lines: list[str], layout: tuple[str, ...], may_be_cut: bool) -> dict
                     raise ValueError(f"{text} is not in its columns")
                 fields[name] = number(text)
     return fields
-
-
-def _ionosphere(stamp_ns: int, alpha: list[float], beta: list[float]) -> Iterator[Ionosphere]:
-    if any(alpha) and any(beta):
-        a0, a1, a2, a3, b0, b1, b2, b3 = *alpha, *beta
-        yield Ionosphere(stamp_ns, (a0, a1, a2, a3), (b0, b1, b2, b3))

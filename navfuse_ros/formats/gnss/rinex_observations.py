@@ -22,7 +22,6 @@ class ObservationReader:
     """One pass. `channels` are GLONASS's, for the satellites that the header does not list."""
 
     def __init__(self, header: Header, role: Role, channels: dict[str, int], tally: Tally) -> None:
-        self.cut = False
         self._header, self._role, self._tally = header, role, tally
         self._channels = ChainMap(header.channels, channels)
         self._station: Array | None = None
@@ -50,7 +49,7 @@ class ObservationReader:
 
     def _take_event(self, block: Block) -> None:
         if block.flag == rinex_epochs.CUT:
-            self.cut = True
+            self._tally.is_cut = True
         elif block.flag == rinex_epochs.SLIP_REPORT:
             self._slipped |= {line[:3].replace(" ", "0") for line in block.lines}
         else:
@@ -78,8 +77,9 @@ class ObservationReader:
             self._all_slipped |= block.flag == rinex_epochs.POWER_FAILURE
             own = slice(row_starts[index], row_starts[index + 1])
             if own.stop > own.start:
+                self._tally.counts["epochs"] += 1
                 yield from self._new_station(block.time)
-                yield self._epoch(block.time, Rows(*(column[own] for column in rows)))
+                yield self._epoch(block.time, Rows._make(column[own] for column in rows))
 
     def _is_trusted(self, malformed: set[str]) -> bool:
         """The lines after a damaged one may be another epoch's, unless the writer is to blame."""

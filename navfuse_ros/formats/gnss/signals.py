@@ -9,12 +9,13 @@ Role: TypeAlias = Literal["rover", "base"]
 Epoch: TypeAlias = RoverObservations | BaseObservations
 
 EPOCH_OF_ROLE: dict[Role, type[Epoch]] = {"rover": RoverObservations, "base": BaseObservations}
-LIGHT_SPEED = 299_792_458.0  # m/s
 SYSTEM_NAMES = {
     "G": "GPS", "R": "GLONASS", "E": "Galileo", "C": "BeiDou", "J": "QZSS", "S": "SBAS",
     "I": "NavIC",
 }  # fmt: skip
 GLONASS_CHANNELS = range(-7, 7)
+CHANNEL_OFFSET = 7  # which UBX and RTCM add
+EARTH_RADIUS = (6.3e6, 6.4e6)  # m; a station that lies outside has no position
 
 # Hz, by RINEX 3.04's band number.
 CARRIERS = {

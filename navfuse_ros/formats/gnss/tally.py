@@ -13,6 +13,7 @@ class Tally:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()  # "epochs", "ephemerides" and the keys of _LOSSES
         self.unused: set[str] = set()  # systems, signals and message types
+        self.is_cut = False
         self._notes: dict[str, None] = {}
 
     def note(self, text: str) -> None:
@@ -26,6 +27,8 @@ class Tally:
             for key, what in _LOSSES.items()
             if self.counts[key]
         ]
+        if self.is_cut:
+            warnings.append("it was cut off. The whole records before the cut are used.")
         if self.unused:
             warnings.append(f"skipped what navfuse does not use: {', '.join(sorted(self.unused))}.")
         return [*self._notes, *warnings]

@@ -5,14 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from operator import itemgetter
-from typing import TypeAlias
 
-from navfuse_ros.formats.gnss.ephemerides import Ephemeris, series, version
+from navfuse_ros.formats.gnss.ephemerides import Broadcast, Ephemeris, series, version
 from navfuse_ros.formats.gnss.times import HOUR_NS
 from navfuse_ros.geometry.timescales import GpsTime
 from navfuse_ros.records.gnss import GlonassEphemeris, Ionosphere, RawGnssRecord
-
-Broadcast: TypeAlias = Ephemeris | Ionosphere
 
 REACH_NS = 4 * HOUR_NS  # no ephemeris is used further than this from its orbit time
 _KEPT = 3  # of a series, when more are due at once: the next, the current and the one before
