@@ -2,10 +2,12 @@
 
 from typing import ClassVar, Protocol, TypeAlias
 
+from navfuse_ros.records.avoidance import AvoidanceStatus
 from navfuse_ros.records.exchange import InertialBatch, StateEstimate
 from navfuse_ros.records.flight import Battery, FlightCommand, FlightStatus, Route, Setpoint
 from navfuse_ros.records.gnss import GnssSolution, Ranges, RawGnssRecord
 from navfuse_ros.records.lidar import Cloud, Scan
+from navfuse_ros.records.mission import Heartbeat, MissionStatus, OperatorVelocity, Order, Reply
 from navfuse_ros.records.navigation import Health, Localization, LocalOdometry, Solution, Verdict
 from navfuse_ros.records.sensors import SensorRecord
 
@@ -27,6 +29,12 @@ Record: TypeAlias = (
     | FlightCommand
     | FlightStatus
     | Battery
+    | AvoidanceStatus
+    | Order
+    | Reply
+    | OperatorVelocity
+    | Heartbeat
+    | MissionStatus
 )
 
 
