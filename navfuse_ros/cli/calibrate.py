@@ -36,6 +36,7 @@ def imu(
 
     settings = load_settings(config, overrides or [])
     others = {f"topics.{sensor}": "none" for sensor in SENSOR_TYPES if sensor != "imu"}
+    others["topics.raw_gnss"] = "none"
     source = Recording([recording], changed(settings, others))
     with staged_results(out, [recording, *([config] if config else [])]) as folder:
         samples = (record for _, record in source if isinstance(record, ImuSample))

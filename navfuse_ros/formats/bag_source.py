@@ -2,19 +2,24 @@
 
 import statistics
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
+from typing import TypeAlias, cast
 
 from navfuse_ros.formats.bags import Bag, UnreadableMessageError
+from navfuse_ros.formats.gnss_messages import gnss_record_from_message
 from navfuse_ros.formats.imu_cdr import imu_from_cdr
 from navfuse_ros.formats.messages import SENSOR_TYPES, TF_TYPE, records_from_message
 from navfuse_ros.formats.spans import Span
 from navfuse_ros.formats.topic_choice import Offer
-from navfuse_ros.formats.topics import Topic
+from navfuse_ros.formats.topics import RAW_GNSS, Topic
 from navfuse_ros.geometry.timescales import SECOND_NS
+from navfuse_ros.records.gnss import RawGnssRecord
 from navfuse_ros.records.sensors import ImuSample, SensorRecord
+
+InputRecord: TypeAlias = SensorRecord | RawGnssRecord
 
 _CLOCK_WINDOW_NS = SECOND_NS // 2
 _CLOCK_MESSAGES = 1000
@@ -30,6 +35,7 @@ class BagSource:
         self.transforms: set[str] = set()
         self.shift_ns = 0  # added to log times
         self.progress = 0.0
+        self._raw_topics: list[Topic] = []
         self._unreadable: Counter[str] = Counter()
         self._unreported: Counter[str] = Counter()
         self.offers = [
@@ -59,6 +65,11 @@ class BagSource:
             for name, count in counts.items()
         ]
 
+    def take_raw_gnss(self, rover: str, topics: list[Topic]) -> None:
+        """Give the records on these of navfuse's own topics too."""
+        if topics:
+            self.chosen[RAW_GNSS], self._raw_topics = rover, topics
+
     def measured_shift_ns(self) -> int:
         """Return what takes log times to the stamps' clock, going by the first half second."""
         lags: list[tuple[bool, int]] = []
@@ -75,13 +86,14 @@ class BagSource:
         )
         return 0 if 0 <= lag_ns <= _MAX_LATENCY_NS else -lag_ns
 
-    def __iter__(self) -> Iterator[tuple[int, SensorRecord]]:
+    def __iter__(self) -> Iterator[tuple[int, InputRecord]]:
         self._unreadable.clear()
         self._unreported.clear()
         topics = self._sensor_topics() + [
             topic
             for topic in self.bag.topics
-            if topic.name in self.transforms and topic.type_name == TF_TYPE
+            if (topic.name in self.transforms and topic.type_name == TF_TYPE)
+            or topic in self._raw_topics
         ]
         start_ns, end_ns = self.bag.span
         for log_ns, record in self._records(topics):
@@ -94,17 +106,22 @@ class BagSource:
             topic
             for sensor, name in self.chosen.items()
             for topic in self.bag.topics
-            if topic.name == name and topic.type_name in SENSOR_TYPES[sensor]
+            if topic.name == name
+            and (
+                topic in self._raw_topics
+                if sensor == RAW_GNSS
+                else topic.type_name in SENSOR_TYPES[sensor]
+            )
         ]
 
-    def _records(self, topics: list[Topic]) -> Iterator[tuple[int, SensorRecord]]:
+    def _records(self, topics: list[Topic]) -> Iterator[tuple[int, InputRecord]]:
         for topic, log_ns, raw in self.bag.messages(topics):
             is_imu = topic.type_name in SENSOR_TYPES["imu"] and topic.encoding == "cdr"
             if is_imu and (sample := imu_from_cdr(raw)):
                 yield log_ns, sample
                 continue
             try:
-                records = records_from_message(topic.type_name, self.bag.decode(topic, raw))
+                records = self._decoded(topic, raw)
             # A bag can define a standard type with other fields.
             except (ValueError, AttributeError, TypeError, IndexError):
                 self._unreadable[topic.name] += 1
@@ -113,6 +130,12 @@ class BagSource:
                 self._unreported[topic.name] += 1
             for record in records:
                 yield log_ns, record
+
+    def _decoded(self, topic: Topic, raw: bytes) -> Sequence[InputRecord]:
+        message = self.bag.decode(topic, raw)
+        if topic in self._raw_topics:
+            return [cast(RawGnssRecord, gnss_record_from_message(topic.type_name, message))]
+        return records_from_message(topic.type_name, message)
 
     def _frame(self, topic: Topic) -> str:
         for _, _, raw in islice(self.bag.messages([topic]), 10):

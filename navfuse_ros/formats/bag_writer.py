@@ -4,6 +4,7 @@ import os
 import sqlite3
 import threading
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Self
@@ -13,15 +14,19 @@ from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
 from rosbags.rosbag2.storage_mcap import McapWriter
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Writer
 from rosbags.typesys import TypesysError
+from rosbags.typesys.store import Typestore
 
 from navfuse_ros.errors import InputError
-from navfuse_ros.formats.message_types import standard_types, types_of
+from navfuse_ros.formats.gnss_messages import LASTING, message_from_gnss_record
+from navfuse_ros.formats.message_types import own_types, standard_types, types_of
 from navfuse_ros.formats.messages import STANDARD_TOPICS, TF_STATIC, message_from_record
 from navfuse_ros.formats.topics import Qos, Topic
+from navfuse_ros.records.gnss import RawGnssRecord
 from navfuse_ros.records.sensors import Mounting, SensorRecord
 
 _PLUGINS = {"mcap": StoragePlugin.MCAP, "sqlite3": StoragePlugin.SQLITE3}
 _FLUSH_PERIOD_S = 0.5
+_LASTING_DEPTH = 256  # more ephemerides than are current at once
 _UNKNOWN_HASH = "RIHS01_" + 64 * "0"
 
 
@@ -65,9 +70,15 @@ class BagWriter:
             raise self._failure
         self._writer.close()
 
-    def write_record(self, record: SensorRecord, arrival_ns: int | None = None) -> None:
+    def write_record(
+        self, record: SensorRecord | RawGnssRecord, arrival_ns: int | None = None
+    ) -> None:
         """Write a record on its standard topic, logged at `arrival_ns` or else at its stamp."""
-        sensor, type_name, message = message_from_record(record, _make)
+        log_ns = record.stamp_ns if arrival_ns is None else arrival_ns
+        if isinstance(record, RawGnssRecord):
+            self._write_raw_gnss(record, log_ns)
+            return
+        sensor, type_name, message = message_from_record(record, partial(_make, standard_types()))
         if isinstance(record, Mounting):
             # A late subscriber gets only the last message, so each one holds every transform.
             self._transforms[record.child] = message.transforms[0]
@@ -76,7 +87,12 @@ class BagWriter:
         else:
             topic, qos = STANDARD_TOPICS[sensor], Qos()
         cdr = bytes(standard_types().serialize_cdr(message, type_name))
-        log_ns = record.stamp_ns if arrival_ns is None else arrival_ns
+        self.write_raw(topic, type_name, log_ns, cdr, qos=[qos])
+
+    def _write_raw_gnss(self, record: RawGnssRecord, log_ns: int) -> None:
+        topic, type_name, message = message_from_gnss_record(record, partial(_make, own_types()))
+        qos = Qos(transient_local=True, depth=_LASTING_DEPTH) if type(record) in LASTING else Qos()
+        cdr = bytes(own_types().serialize_cdr(message, type_name))
         self.write_raw(topic, type_name, log_ns, cdr, qos=[qos])
 
     def write_raw(
@@ -163,8 +179,8 @@ class _Writer(Writer):
     )
 
 
-def _make(type_name: str, **fields: Any) -> Any:
-    return standard_types().types[type_name](**fields)
+def _make(types: Typestore, type_name: str, **fields: Any) -> Any:
+    return types.types[type_name](**fields)
 
 
 def _profile(qos: Qos) -> interfaces.Qos:

@@ -1,4 +1,4 @@
-"""Any mix of bags and text files as one stream of sensor records."""
+"""Any mix of bags, text files and raw GNSS files as one stream of sensor records."""
 
 import heapq
 from collections.abc import Iterator, Sequence
@@ -9,19 +9,21 @@ from pathlib import Path
 from typing import TypeAlias
 
 from navfuse_ros.errors import InputError
-from navfuse_ros.formats.bag_source import BagSource
+from navfuse_ros.formats.bag_source import BagSource, InputRecord
+from navfuse_ros.formats.gnss.files import is_raw_gnss
+from navfuse_ros.formats.gnss_source import GnssSource, choose_raw_gnss
 from navfuse_ros.formats.messages import SENSOR_TYPES
 from navfuse_ros.formats.spans import Span
 from navfuse_ros.formats.storage.files import is_bag
 from navfuse_ros.formats.text_source import TextSource
 from navfuse_ros.formats.topic_choice import choose, static_transform_topics
-from navfuse_ros.formats.topics import Topic
+from navfuse_ros.formats.topics import RAW_GNSS, Topic
 from navfuse_ros.geometry.timescales import SECOND_NS
-from navfuse_ros.records.sensors import SensorRecord
 from navfuse_ros.settings.tree import Settings
 
-Source: TypeAlias = BagSource | TextSource
+Source: TypeAlias = BagSource | TextSource | GnssSource
 
+_SENSORS = (*SENSOR_TYPES, RAW_GNSS)
 _LISTED_TOPICS = 20
 
 
@@ -29,50 +31,50 @@ class Recording:
     """Iterate for `(arrival_ns, record)`. Each pass reads the inputs again.
 
     `sensors` gives the topic or file of each sensor, by its field in TopicSettings. `topics` is
-    every topic in the bags.
+    every topic in the bags. `base` holds a base station's raw GNSS.
     """
 
-    def __init__(self, paths: Sequence[Path], settings: Settings) -> None:
+    def __init__(self, paths: Sequence[Path], settings: Settings, base: Path | None = None) -> None:
         if not paths:
-            raise InputError("no input. Name a bag, an IMU CSV file or an RTKLIB .pos file.")
-        sources = [BagSource(path) if is_bag(path) else TextSource(path) for path in paths]
-        bags = [source for source in sources if isinstance(source, BagSource)]
+            raise InputError(
+                "no input. Name a bag, an IMU CSV file, an RTKLIB .pos file or raw GNSS files."
+            )
+        raw_paths = [path for path in paths if not is_bag(path) and is_raw_gnss(path)]
+        plain = [BagSource(p) if is_bag(p) else TextSource(p) for p in paths if p not in raw_paths]
+        bags = [source for source in plain if isinstance(source, BagSource)]
         self.topics: list[Topic] = _joined([topic for bag in bags for topic in bag.bag.topics])
-        offers = [offer for source in sources for offer in source.offers]
+        offers = [offer for source in plain for offer in source.offers]
         names, self._warnings = choose(offers, self.topics, settings.topics)
-        chosen = [name for each in names.values() for name in each]
-        transforms = static_transform_topics(self.topics, chosen)
-        for source in sources:
+        for source in plain:
             source.chosen = {
                 offer.sensor: offer.name
                 for offer in source.offers
                 if offer.name in names.get(offer.sensor, ())
             }
+        raw = choose_raw_gnss(raw_paths, base, bags, settings)
+        self._warnings += raw.warnings
+        sources: list[Source] = [*plain, *([raw.source] if raw.source else [])]
+        if givers := [source for source in sources if RAW_GNSS in source.chosen]:
+            names[RAW_GNSS] = [givers[0].chosen[RAW_GNSS]]
+        chosen = [name for each in names.values() for name in each]
+        transforms = static_transform_topics(self.topics, chosen)
         for bag in bags:
             bag.transforms = transforms & {topic.name for topic in bag.bag.topics if topic.count}
-            if not names or not (bag.offers or bag.transforms):
+            if not names or not (bag.offers or bag.transforms or bag.chosen or bag in raw.read):
                 raise InputError(" ".join([_no_sensors(bag), *self._warnings]))
         if not names:
             raise InputError("the topics settings turn off every sensor in the inputs. Keep one.")
 
-        used = [source for source in sources if source.chosen]
-        _align_clocks([bag for bag in bags if bag.chosen])
-        if len(used) > 1:
-            _check_times(used)
-        # A bag that gives only transforms has no stamps to place it by, so it comes first.
-        mountings = [bag for bag in bags if bag.transforms and not bag.chosen]
-        for bag in mountings:
-            bag.shift_ns = min(source.span.start_ns for source in used) - bag.bag.span.end_ns
-        # Sorted, so that records of equal arrival do not depend on the order of the arguments.
-        self._sources: list[Source] = [*mountings, *sorted(used, key=_rank)]
-        self._warnings += [f"{s.path} is not used." for s in sources if s not in self._sources]
+        self._sources = _placed(sources, bags)
+        unused = [s for s in sources if s not in (*self._sources, *raw.read)]
+        self._warnings += [f"{source.path} is not used." for source in unused]
         self._weights = [_size(source.path) for source in self._sources]
         self.sensors: dict[str, str] = {
             sensor: ", ".join(_short(name, self.topics) for name in each)
             for sensor, each in names.items()
         }
 
-    def __iter__(self) -> Iterator[tuple[int, SensorRecord]]:
+    def __iter__(self) -> Iterator[tuple[int, InputRecord]]:
         return iter(heapq.merge(*self._sources, key=itemgetter(0)))
 
     @property
@@ -92,8 +94,22 @@ class Recording:
         return sum(source.unreadable for source in self._sources)
 
 
+def _placed(sources: list[Source], bags: list[BagSource]) -> list[Source]:
+    """Put the sources that are used on one clock, and return them in the order of merging."""
+    used = [source for source in sources if source.chosen]
+    _align_clocks([bag for bag in bags if bag.chosen])
+    if len(used) > 1:
+        _check_times(used)
+    # A bag that gives only transforms has no stamps to place it by, so it comes first.
+    mountings = [bag for bag in bags if bag.transforms and not bag.chosen]
+    for bag in mountings:
+        bag.shift_ns = min(source.span.start_ns for source in used) - bag.bag.span.end_ns
+    # Sorted, so that records of equal arrival do not depend on the order of the arguments.
+    return [*mountings, *sorted(used, key=_rank)]
+
+
 def _rank(source: Source) -> tuple[int, str]:
-    return min(map(list(SENSOR_TYPES).index, source.chosen)), str(source.path)
+    return min(map(_SENSORS.index, source.chosen)), str(source.path)
 
 
 def _size(path: Path) -> int:
@@ -139,7 +155,7 @@ def _align_clocks(bags: list[BagSource]) -> None:
 def _check_times(sources: list[Source]) -> None:
     by_sensor = {
         sensor: each
-        for sensor in SENSOR_TYPES
+        for sensor in _SENSORS
         if (each := [source for source in sources if sensor in source.chosen])
     }
     for sensor, each in by_sensor.items():

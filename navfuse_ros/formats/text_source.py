@@ -113,5 +113,6 @@ def _unrecognised(path: Path, head: list[str]) -> str:
     seen = f" It begins {start!r}." if start.replace("\t", " ").isprintable() else ""
     return (
         f"{path} is not a recording that navfuse reads.{seen} Name a ROS 1 or ROS 2 bag, an "
-        f"RTKLIB .pos file, or an IMU CSV file with a header such as {imu_csv.EXAMPLE_HEADER}"
+        "RTKLIB .pos file, a RINEX, UBX or RTCM 3 file, or an IMU CSV file with a header such as "
+        f"{imu_csv.EXAMPLE_HEADER}"
     )

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+RAW_GNSS = "raw_gnss"  # a sensor that is spread over several topics or files
+
 
 @dataclass(frozen=True, slots=True)
 class Qos:

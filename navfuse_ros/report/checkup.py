@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from navfuse_ros.formats.bag_source import BagSource
+from navfuse_ros.formats.bag_source import BagSource, InputRecord
 from navfuse_ros.formats.messages import SENSOR_TYPES, TF_STATIC
 from navfuse_ros.formats.storage.files import is_bag
 from navfuse_ros.formats.topics import Topic
@@ -14,6 +14,7 @@ from navfuse_ros.fusion.rig import Rig
 from navfuse_ros.fusion.startup import LEVELLING_S, gravity_problem
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.inertial.units import UnitCheck, mean_force
+from navfuse_ros.records.gnss import RawGnssRecord
 from navfuse_ros.records.navigation import Level
 from navfuse_ros.records.sensors import (
     ImuSample,
@@ -21,7 +22,6 @@ from navfuse_ros.records.sensors import (
     Mounting,
     PositionFix,
     Pressure,
-    SensorRecord,
     VelocityFix,
     WheelOdometry,
 )
@@ -43,15 +43,18 @@ _MOTION_SOURCES = ("imu", "fix", "wheels")
 class Checkup:
     """Reads the whole stream. `watches` holds the statistics of each sensor that was heard."""
 
-    def __init__(self, records: Iterable[tuple[int, SensorRecord]], settings: Settings) -> None:
+    def __init__(self, records: Iterable[tuple[int, InputRecord]], settings: Settings) -> None:
         self._settings = settings
         self._rig = Rig(settings)
         self._units = UnitCheck()
         self._opening: list[ImuSample] = []
+        self._has_raw_gnss = False
         watches = {sensor: StreamWatch(is_imu=sensor == "imu") for sensor in _SENSORS.values()}
         for arrival_ns, record in records:
             if isinstance(record, Mounting):
                 self._rig.add(record)
+            elif isinstance(record, RawGnssRecord):
+                self._has_raw_gnss = True
             elif watches[_SENSORS[type(record)]].add(arrival_ns, record) and isinstance(
                 record, ImuSample
             ):
@@ -81,13 +84,13 @@ class Checkup:
             found += clock_findings(usable, self._settings)
         if "imu" in usable:
             found += self._imu_findings(usable["imu"])
-        if usable.keys().isdisjoint(_MOTION_SOURCES):
+        if usable.keys().isdisjoint(_MOTION_SOURCES) and not self._has_raw_gnss:
             text = (
                 "there is no usable IMU, GNSS position or wheel odometry, and one is needed. "
                 "Start or record its driver, and check the topics settings."
             )
             found.append(Finding(Level.ERROR, "sensors", text))
-        elif "fix" not in usable:
+        elif "fix" not in usable and not self._has_raw_gnss:
             text = "there are no GNSS positions, so the trajectory is local and drifts."
             found.append(Finding(Level.OK, "sensors", text))
         elif "imu" not in usable:

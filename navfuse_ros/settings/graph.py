@@ -24,6 +24,9 @@ class TopicSettings(Section):
     pressure: str = setting(AUTO, "sensor_msgs/FluidPressure")
     magnetic_field: str = setting(AUTO, "sensor_msgs/MagneticField")
     wheels: str = setting(AUTO, "nav_msgs/Odometry, of which the twist is used")
+    raw_gnss: str = setting(
+        AUTO, "In a recording, the rover's raw observations: navfuse's, RXM-RAWX or bytes"
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,5 @@
 """A RINEX, UBX or RTCM 3 file as raw GNSS records."""
 
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from navfuse_ros.errors import InputError
 from navfuse_ros.formats.gnss.frames import Framer
+from navfuse_ros.formats.gnss.inputs import NEVER, GnssInput
 from navfuse_ros.formats.gnss.ordering import in_order
 from navfuse_ros.formats.gnss.packing import Unpacked
 from navfuse_ros.formats.gnss.rinex import Rinex
@@ -18,8 +18,6 @@ from navfuse_ros.formats.gnss.tally import Tally
 from navfuse_ros.formats.text import Lines
 from navfuse_ros.geometry.timescales import GpsTime
 from navfuse_ros.records.gnss import RawGnssRecord
-
-NEVER = GpsTime(2**63)
 
 # In the blocks of `Lines`, which have up to 64 KiB.
 _SNIFFED_BLOCKS = 16
@@ -34,17 +32,12 @@ def is_raw_gnss(path: Path) -> bool:
     return _is_rinex(file) or _is_log(file)
 
 
-class GnssFile:
-    """Iterate for the records. Each pass reads the file again.
-
-    `near` gives RTCM its week where the log does not; with neither, the file's own time does.
-    """
+class GnssFile(GnssInput):
+    """`near` gives RTCM its week where the log does not; with neither, the file's own time does."""
 
     def __init__(self, path: Path, role: Role, near: GpsTime | None = None) -> None:
-        self.path, self.near, self._role = path, near, role
-        self.channels: dict[str, int] = {}  # GLONASS's, for those that the file does not give
-        self._tally = Tally()
-        self._file = Unpacked(path)
+        super().__init__(path, near)
+        self._role, self._file = role, Unpacked(path)
         self._rinex: Rinex | None = None
         self._survey: GnssDecoder | None = None
         if _is_rinex(self._file):
@@ -59,28 +52,14 @@ class GnssFile:
             )
         self._source = Lines(self._file.plain)
         self.is_navigation = bool(self._rinex and self._rinex.is_navigation)
-        self.is_log = self._survey is not None  # which may hold both epochs and ephemerides
+        self.is_log = self._survey is not None
         self.is_dated = self._survey is None or self._survey.clock.has_evidence
 
     @property
     def progress(self) -> float:
         return self._source.progress
 
-    @property
-    def counts(self) -> Counter[str]:
-        """Of "epochs" and "ephemerides", and of "corrupt", "undated" and "unordered" ones."""
-        return self._tally.counts
-
-    @property
-    def warnings(self) -> list[str]:
-        """Complete after a whole pass."""
-        return [f"{self.path}: {warning}" for warning in self._tally.warnings]
-
-    def __iter__(self) -> Iterator[RawGnssRecord]:
-        return self.records(GpsTime(0))
-
     def records(self, since: GpsTime) -> Iterator[RawGnssRecord]:
-        """Leave out the epochs before a time, which is faster than reading them."""
         source = self._source = Lines(self._file.plain)
         if self._rinex:
             tally = Tally()
@@ -108,7 +87,7 @@ class GnssFile:
         assert self._survey
         near = self._survey.clock.now if self.is_dated else self.near
         decoder = GnssDecoder(
-            self._role, near or GpsTime.from_unix_ns(self.path.stat().st_mtime_ns)
+            self._role, near or GpsTime.from_unix_ns(self._file.path.stat().st_mtime_ns)
         )
         if near is None and self._survey.counts["undated"]:
             decoder.tally.note(

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from navfuse_ros.errors import InputError
 from navfuse_ros.formats.gnss.ephemerides import Ephemeris
-from navfuse_ros.formats.gnss.files import NEVER, GnssFile
+from navfuse_ros.formats.gnss.files import GnssFile
+from navfuse_ros.formats.gnss.inputs import NEVER, GnssInput
 from navfuse_ros.formats.gnss.signals import Epoch
 from navfuse_ros.formats.gnss.times import MILLISECOND_NS
 from navfuse_ros.formats.gnss.timetable import Timetable
@@ -34,11 +35,11 @@ class RawRecords:
     """
 
     def __init__(
-        self, rovers: Sequence[GnssFile], base: GnssFile | None, nav: Sequence[GnssFile]
+        self, rovers: Sequence[GnssInput], base: GnssInput | None, nav: Sequence[GnssInput]
     ) -> None:
         self._base, self._nav = base, nav
         self._files = [*rovers, *([base] if base else []), *nav]
-        self._name = " with ".join(str(file.path) for file in rovers)
+        self._name = " with ".join(file.name for file in rovers)
         self._uncovered = self._unmatched = 0  # rover epochs
         self._passed = 0  # rover files
         self._check_roles(rovers)
@@ -77,7 +78,7 @@ class RawRecords:
             )
         if self._base and self._unmatched:
             warnings.append(
-                f"{self._base.path} has no epoch within a minute before {self._unmatched} of the "
+                f"{self._base.name} has no epoch within a minute before {self._unmatched} of the "
                 "rover's, which are left without a base."
             )
         return list(dict.fromkeys(warnings))
@@ -107,25 +108,25 @@ class RawRecords:
                 since = GpsTime(epoch.time.ns + 1)  # files may overlap
                 yield epoch
 
-    def _check_roles(self, rovers: Sequence[GnssFile]) -> None:
+    def _check_roles(self, rovers: Sequence[GnssInput]) -> None:
         for role, files in (("rover", rovers), ("base", [self._base] if self._base else [])):
             for file in files:
                 if file.is_navigation:
                     raise InputError(
-                        f"{file.path} is a navigation file, but is given as the {role}. Give the "
+                        f"{file.name} is a navigation file, but is given as the {role}. Give the "
                         f"{role}'s observation file there, and this one with --nav."
                     )
         for file in self._nav:
             if not (file.is_navigation or file.is_log):
                 raise InputError(
-                    f"{file.path} holds observations, but is given as a navigation file. Give it "
+                    f"{file.name} holds observations, but is given as a navigation file. Give it "
                     "as the rover or with --base."
                 )
 
-    def _survey(self, rovers: Sequence[GnssFile]) -> dict[GnssFile, list[RawGnssRecord]]:
+    def _survey(self, rovers: Sequence[GnssInput]) -> dict[GnssInput, list[RawGnssRecord]]:
         """Return all that each file holds beside epochs, and date the logs that cannot tell."""
 
-        def lasting(file: GnssFile) -> list[RawGnssRecord]:
+        def lasting(file: GnssInput) -> list[RawGnssRecord]:
             return list(file.records(NEVER)) if file.is_log or file.is_navigation else []
 
         found = {file: lasting(file) for file in self._files if file.is_dated}
@@ -143,7 +144,7 @@ class RawRecords:
 
     def _check_ephemerides(self) -> None:
         times = self._timetable.orbit_times
-        sources = ", ".join(str(f.path) for f in self._files if f.is_log or f.is_navigation)
+        sources = ", ".join(f.name for f in self._files if f.is_log or f.is_navigation)
         if not times:
             raise InputError(
                 f"there are no ephemerides in {sources or self._name}. Add the day's RINEX "
@@ -161,7 +162,7 @@ class RawRecords:
             f"{self.span()}. Name the navigation file of that day."
         )
 
-    def _check_base(self, base: GnssFile) -> None:
+    def _check_base(self, base: GnssInput) -> None:
         first = next(_epochs(base.records(self._base_since)), None)
         if first is None:
             _first_time(base)
@@ -171,7 +172,7 @@ class RawRecords:
             return
         raise InputError(
             f"the rover and the base have no time in common: {self._name} covers {self.span()}, "
-            f"but {base.path} covers {_span(base)}. Name the base's file of the same time."
+            f"but {base.name} covers {_span(base)}. Name the base's file of the same time."
         )
 
 
@@ -210,12 +211,12 @@ def _epochs(records: Iterable[RawGnssRecord]) -> Iterator[Epoch]:
     return (record for record in records if isinstance(record, Epoch))
 
 
-def _first_time(file: GnssFile) -> GpsTime:
+def _first_time(file: GnssInput) -> GpsTime:
     for epoch in _epochs(file):
         return epoch.time
     remedy = _ENABLE if file.is_log else "Check that it was converted and copied in full."
-    raise InputError(" ".join([f"{file.path} holds no observations.", *file.warnings, remedy]))
+    raise InputError(" ".join([f"{file.name} holds no observations.", *file.warnings, remedy]))
 
 
-def _span(file: GnssFile) -> Span:
+def _span(file: GnssInput) -> Span:
     return Span(_first_time(file).unix_ns(), max(epoch.stamp_ns for epoch in _epochs(file)))

@@ -17,7 +17,7 @@ from navfuse_ros.formats.gnss.ubx_observations import RawxReader
 from navfuse_ros.geometry.timescales import SECOND_NS, GpsTime
 from navfuse_ros.records.gnss import BaseStation, Ionosphere, RawGnssRecord
 
-_RAWX, _SFRBX = 0x0215, 0x0213
+RAWX, _SFRBX = 0x0215, 0x0213
 _RESTART_NS = 60 * SECOND_NS  # back in time
 
 
@@ -81,7 +81,7 @@ class GnssDecoder:
     def _ubx(self, frame: Frame) -> tuple[list[RawGnssRecord], Closed]:
         if frame.number == _SFRBX and (record := self._sfrbx.read(frame.payload)):
             return [record], []
-        if frame.number == _RAWX and (time := self._rawx.time(frame.payload)):
+        if frame.number == RAWX and (time := self._rawx.time(frame.payload)):
             self.has_own_protocol |= self._is_rover
             if time >= self.since and self._is_rover == self.has_own_protocol:
                 return [], [(time, self._rawx.rows(frame.payload))]
