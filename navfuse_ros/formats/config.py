@@ -27,10 +27,12 @@ class _Entry(NamedTuple):
     line: int
 
 
-def load_settings(config: Path | None, overrides: Sequence[str]) -> Settings:
-    """Return the defaults, changed by a file and then by each `name=value`."""
-    declarations = {name: declaration for name, declaration, _ in walk(Settings())}
-    values = _file_values(config, declarations) if config else {}
+def load_settings(
+    config: Path | None, overrides: Sequence[str], base: Settings | None = None
+) -> Settings:
+    """Return `base` or the defaults, changed by a file and then by each `name=value`."""
+    declarations = _declarations()
+    values = values_from_node(compose_file(config), config) if config else {}
     for override in overrides:
         name, equals, text = (part.strip() for part in override.partition("="))
         if not equals or not name:
@@ -43,11 +45,16 @@ def load_settings(config: Path | None, overrides: Sequence[str]) -> Settings:
         else:
             node = compose(text, f"--set {name}")
         values[name] = _checked(name, node, declarations, "--set")
-    return changed(Settings(), values)
+    return changed(base or Settings(), values)
 
 
-def _file_values(path: Path, declarations: dict[str, Declaration]) -> dict[str, Value]:
-    root = compose_file(path)
+def _declarations() -> dict[str, Declaration]:
+    return {name: declaration for name, declaration, _ in walk(Settings())}
+
+
+def values_from_node(root: yaml.Node | None, path: Path) -> dict[str, Value]:
+    """Return the settings in a whole file, or in a block of one, by their dotted names."""
+    declarations = _declarations()
     if root is None or root.tag == _TAG + "null":
         return {}
     if not isinstance(root, yaml.MappingNode):
@@ -127,12 +134,12 @@ def _checked(
     try:
         if name not in declarations:
             changed(Settings(), {name: None})  # raises, with the names that come close
-        return declarations[name].checked(name, _plain(node, declarations[name].kind))
+        return declarations[name].checked(name, plain_value(node, declarations[name].kind))
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
 
-def _plain(node: yaml.Node | None, kind: type) -> object:
+def plain_value(node: yaml.Node | None, kind: type) -> object:
     """Return a node's value. Numbers stay text, since YAML 1.1 reads 010 as 8 and 1:30 as 90."""
     if isinstance(node, yaml.SequenceNode):
         return [item.value if isinstance(item, yaml.ScalarNode) else "[...]" for item in node.value]
