@@ -27,7 +27,7 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
 
-  <!-- gtsam, hatanaka, numba, pygeomag, rosbags and typer come from PyPI: see docs/running.md. -->
+  <!-- daqp, gtsam, hatanaka, numba, pygeomag, rosbags and typer come from PyPI: see docs/running.md. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pyproj</exec_depend>

@@ -24,6 +24,7 @@ WITH_ROS = INSTALLED_ROS or ROS_WHEELS
 MESSAGE_FILES = sorted(f"msg/{file.name}" for file in ROOT.glob("msg/*.msg"))
 
 REQUIREMENTS = [
+    "daqp>=0.11",
     "gtsam>=4.3,<4.4",
     "hatanaka>=2.8",
     "matplotlib>=3.6",

@@ -1,11 +1,32 @@
 """Settings of the multirotor's controller."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from navfuse_ros.errors import InputError
 from navfuse_ros.settings.declaration import Section, setting
 
 LAWS = ("lqr", "mpc", "backstepping")
+
+
+@dataclass(frozen=True, kw_only=True)
+class CostSettings(Section):
+    """Bryson's rule: errors that cost as much as 1 rad/s of rate or 3 m/s^2 of thrust."""
+
+    position: float = setting(0.6, "LQR and MPC: less holds tighter", "m", (0.05, 10))
+    velocity: float = setting(2.0, "Horizontal: less damps more", "m/s", (0.1, 20))
+    height: float = setting(0.5, "Less holds tighter", "m", (0.05, 10))
+    climb: float = setting(1.0, "Vertical speed: less damps more", "m/s", (0.1, 20))
+    tilt: float = setting(0.5, "Less levels sooner", "rad", (0.05, 5))
+    yaw: float = setting(0.3, "Less holds tighter", "rad", (0.05, 5))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BacksteppingSettings(Section):
+    position_gain: float = setting(1.0, "Horizontal; twice this vertically", "1/s", (0.1, 10))
+    velocity_gain: float = setting(1.3, "Horizontal; twice this vertically", "1/s", (0.1, 10))
+    attitude_gain: float = setting(8.0, "Of the sine of half the error", "1/s", (1, 50))
+    rate_gain: float = setting(15.0, "Of the body rates", "1/s", (1, 100))
+    filter_frequency: float = setting(40.0, "Of the command filters", "rad/s", (5, 500))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +57,8 @@ class ControllerSettings(Section):
     odometry_timeout: float = setting(
         0.15, "Odometry that is later than this gives no command", "s", (0.03, 1)
     )
+    cost: CostSettings = field(default_factory=CostSettings)
+    backstepping: BacksteppingSettings = field(default_factory=BacksteppingSettings)
 
     def __post_init__(self) -> None:
         super().__post_init__()
