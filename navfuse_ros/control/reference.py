@@ -22,6 +22,7 @@ XY, Z, XYZ, YAW = slice(0, 2), slice(2, 3), slice(0, 3), slice(3, 4)
 # Near the target the three loops are linear, and these lags keep their poles real.
 _POSITION_LAG_S, _VELOCITY_LAG_S, _ACCELERATION_LAG_S = 0.7, 0.2, 0.05
 _LONGEST_STEP_S = 0.026
+_SPEED_TOLERANCE = 1.002
 _YAW_ACCELERATION, _YAW_JERK = 2.5, 10.0  # rad/s^2, rad/s^3
 _STRETCH = np.array([1.0, 1.0, 2.0, 1.0])  # makes the vertical limits equal to the horizontal
 # How far the reference may be from the vehicle: in m or rad, and in m/s.
@@ -100,8 +101,8 @@ class Reference:
         gap[free] = 0.0
         gap[YAW] = math.remainder(gap[3], math.tau)
         # Axes that are limited together move in a straight line. Otherwise height is kept apart,
-        # so that climbing takes nothing from braking.
-        straight = not free[XYZ].any()
+        # so that neither takes anything from the other's braking.
+        straight = not free[XYZ].any() and not self._is_overspeeding(lead)
         limits = self._settings.max_acceleration, self._settings.max_jerk
         groups = [(axes, *limits) for axes in ([XYZ] if straight else [XY, Z])]
         groups.append((YAW, _YAW_ACCELERATION, _YAW_JERK))
@@ -124,11 +125,21 @@ class Reference:
             self._lead_jerk[axes] = capped(wanted, jerk)
         self._lead_jerk /= _STRETCH
 
-    def _within_speed(self, velocity: Array, straight: bool) -> Array:
+    def _is_overspeeding(self, lead: Array) -> bool:
+        """Return whether a speed limit is passed by the time that the acceleration can end."""
+        gain = _gap_for(lead[ACCELERATION, XYZ] * _STRETCH[XYZ], self._settings.max_jerk, 0.0)
+        x, y, z = (lead[VELOCITY, XYZ] + gain / _STRETCH[XYZ]).tolist()
+        return max(self._excess(x, y, z)) > _SPEED_TOLERANCE
+
+    def _excess(self, x: float, y: float, z: float) -> tuple[float, float]:
+        """Return the horizontal and vertical speed over their limits, or 1 if within them."""
         limits = self._settings
-        x, y, z, yaw = velocity.tolist()
         across = max(1.0, math.hypot(x, y) / limits.max_speed)
-        upward = max(1.0, z / limits.max_climb, -z / limits.max_descent)
+        return across, max(1.0, z / limits.max_climb, -z / limits.max_descent)
+
+    def _within_speed(self, velocity: Array, straight: bool) -> Array:
+        x, y, z, yaw = velocity.tolist()
+        across, upward = self._excess(x, y, z)
         if straight:
             across = upward = max(across, upward)
-        return velocity / (across, across, upward, max(1.0, abs(yaw) / limits.max_yaw_rate))
+        return velocity / (across, across, upward, max(1.0, abs(yaw) / self._settings.max_yaw_rate))
