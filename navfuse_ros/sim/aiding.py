@@ -26,6 +26,7 @@ from navfuse_ros.sim.sampling import (
     gauss_markov,
     generator,
     sample_times,
+    seeded,
 )
 from navfuse_ros.sim.spec import Barometer, Drive, Gnss, Imu, Magnetometer, Wheels
 
@@ -39,19 +40,28 @@ _YEAR_NS = 365.2425 * 86_400e9
 _MAGNETIC_MODEL_YEARS = (2010.0, 2029.99)
 
 
+def position_errors(gnss: Gnss, white: Array, wander: Array) -> Array:
+    """Return errors to the east, north and up, from noises of unit variance."""
+    return (gnss.sigma * white + gnss.markov_sigma * wander) * [1.0, 1.0, gnss.vertical_factor]
+
+
+def reported_covariances(gnss: Gnss) -> tuple[Array, Array]:
+    """Return those of position and of velocity."""
+    shape = np.diag([1.0, 1.0, gnss.vertical_factor**2])
+    return (gnss.sigma**2 + gnss.markov_sigma**2) * shape, gnss.velocity_sigma**2 * np.eye(3)
+
+
 def gnss_arrivals(drive: Drive, gnss: Gnss, course: Course) -> Arrivals:
     stamps_ns, t = sample_times(drive, gnss.rate_hz)
     white, wander, velocity_noise = (
         generator(drive, "gnss").normal(size=(len(t), 3, 3)).swapaxes(0, 1)
     )
-    shape = np.array([1.0, 1.0, gnss.vertical_factor])
     wander = gauss_markov(wander, 1 / (gnss.rate_hz * gnss.markov_time_s))
-    errors = (gnss.sigma * white + gnss.markov_sigma * wander) * shape
+    errors = position_errors(gnss, white, wander)
     outliers = generator(drive, "outliers").random(len(t)) < gnss.outlier_share
     jumps = gnss.outlier_size * directions(generator(drive, "outlier directions"), len(t))
     errors[outliers] += jumps[outliers]
-    covariance = np.diag((gnss.sigma**2 + gnss.markov_sigma**2) * shape**2)
-    velocity_covariance = gnss.velocity_sigma**2 * np.eye(3)
+    covariance, velocity_covariance = reported_covariances(gnss)
     delay_ns = round(gnss.delay_s * 1e9)
     for block in blocks(t, gnss.outages):
         antenna = course.at(t[block], gnss.antenna)
@@ -70,25 +80,28 @@ def gnss_arrivals(drive: Drive, gnss: Gnss, course: Course) -> Arrivals:
                 yield stamp_ns + delay_ns, VelocityFix(stamp_ns, velocity, velocity_covariance)
 
 
+def pascals_at(barometer: Barometer, height: float) -> float:
+    cooling = _LAPSE_RATE * height / (_SEA_LEVEL_KELVIN + barometer.temperature_offset)
+    return _SEA_LEVEL_PASCALS * max(1 - cooling, 0.0) ** _PRESSURE_EXPONENT
+
+
 def barometer_arrivals(drive: Drive, barometer: Barometer, course: Course) -> Arrivals:
     stamps_ns, t = sample_times(drive, barometer.rate_hz)
     white, steps = generator(drive, "barometer").normal(size=(len(t), 2)).T
     drift = np.cumsum(steps) * barometer.drift / math.sqrt(barometer.rate_hz)
     errors = barometer.offset + drift + barometer.sigma * white
-    sea_level_kelvin = _SEA_LEVEL_KELVIN + barometer.temperature_offset
     for block in blocks(t):
-        height = course.at(t[block]).places[:, 2] + errors[block]
-        ratio = (1 - _LAPSE_RATE * height / sea_level_kelvin) ** _PRESSURE_EXPONENT
-        for stamp_ns, share in zip(stamps_ns[block].tolist(), ratio.tolist(), strict=True):
-            yield stamp_ns, Pressure(stamp_ns, _SEA_LEVEL_PASCALS * share)
+        heights = course.at(t[block]).places[:, 2] + errors[block]
+        for stamp_ns, height in zip(stamps_ns[block].tolist(), heights.tolist(), strict=True):
+            yield stamp_ns, Pressure(stamp_ns, pascals_at(barometer, height))
 
 
 def magnetometer_arrivals(drive: Drive, magnetometer: Magnetometer, course: Course) -> Arrivals:
     stamps_ns, t = sample_times(drive, magnetometer.rate_hz)
-    fields = _earth_field(drive, course, t)
-    spells = magnetometer.disturbances
-    pulls = magnetometer.disturbance_size * directions(generator(drive, "iron"), len(spells))
-    for (start, end), pull in zip(spells, pulls, strict=True):
+    coarse = np.linspace(0, drive.duration_s, math.ceil(drive.duration_s / 60) + 1)
+    columns = earth_fields(course.at(coarse).places, drive.start_ns).T
+    fields = np.column_stack([np.interp(t, coarse, column) for column in columns])
+    for (start, end), pull in iron_pulls(magnetometer, drive.seed):
         fields[(t >= start) & (t < end)] += pull
     noise = magnetometer.sigma * generator(drive, "magnetometer").normal(size=(len(t), 3))
     for block in blocks(t):
@@ -100,17 +113,22 @@ def magnetometer_arrivals(drive: Drive, magnetometer: Magnetometer, course: Cour
             yield stamp_ns, MagneticField(stamp_ns, field, IMU_FRAME)
 
 
-def _earth_field(drive: Drive, course: Course, t: Array) -> Array:
-    """Return the World Magnetic Model's east, north and up, evaluated about once a minute."""
-    year = float(np.clip(1970 + drive.start_ns / _YEAR_NS, *_MAGNETIC_MODEL_YEARS))
+def earth_fields(places: Array, stamp_ns: int) -> Array:
+    """Return the World Magnetic Model's east, north and up, in tesla. It is slow."""
+    year = float(np.clip(1970 + stamp_ns / _YEAR_NS, *_MAGNETIC_MODEL_YEARS))
     model = GeoMag(base_year=int(year))
-    coarse = np.linspace(0, drive.duration_s, math.ceil(drive.duration_s / 60) + 1)
     results = [
         model.calculate(glat=latitude, glon=longitude, alt=height / 1000, time=year)
-        for latitude, longitude, height in course.at(coarse).places.tolist()
+        for latitude, longitude, height in places.tolist()
     ]
-    nanotesla = np.array([(result.y, result.x, -result.z) for result in results])
-    return np.column_stack([np.interp(t, coarse, 1e-9 * column) for column in nanotesla.T])
+    return 1e-9 * np.array([(result.y, result.x, -result.z) for result in results])
+
+
+def iron_pulls(magnetometer: Magnetometer, seed: int) -> list[tuple[tuple[float, float], Array]]:
+    """Return each spell of disturbance with the field that it adds."""
+    spells = magnetometer.disturbances
+    pulls = magnetometer.disturbance_size * directions(seeded(seed, "iron"), len(spells))
+    return list(zip(spells, pulls, strict=True))
 
 
 def wheel_arrivals(drive: Drive, wheels: Wheels, course: Course) -> Arrivals:

@@ -1,5 +1,6 @@
 """The simulator's own WGS84, kept apart from the estimators' so that each checks the other."""
 
+import math
 from functools import cache
 
 import numpy as np
@@ -24,6 +25,15 @@ def radii_of_curvature(latitude: Array) -> tuple[Array, Array]:
     a, b = _EQUATORIAL_RADIUS, _POLAR_RADIUS
     root = np.hypot(a * np.cos(latitude), b * np.sin(latitude))
     return (a * b) ** 2 / root**3, a**2 / root
+
+
+def displaced(place: Geodetic, offset: Triple) -> Geodetic:
+    """Return the place that is a short way to the east, north and up."""
+    latitude, (east, north, up) = math.radians(place.latitude_deg), offset
+    along, across = (float(r) + place.height_m for r in radii_of_curvature(np.array(latitude)))
+    longitude_deg = place.longitude_deg + math.degrees(east / (across * math.cos(latitude)))
+    latitude_deg = place.latitude_deg + math.degrees(north / along)
+    return Geodetic(latitude_deg, math.remainder(longitude_deg, 360), place.height_m + up)
 
 
 def _gravity_magnitude(latitude: Array, height: Array) -> Array:

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.records.sensors import ImuSample
 from navfuse_ros.sim.course import Course
-from navfuse_ros.sim.sampling import IMU_FRAME, Arrivals, blocks, generator, sample_times
+from navfuse_ros.sim.sampling import IMU_FRAME, Arrivals, blocks, sample_times, seeded
 from navfuse_ros.sim.spec import Drive, Imu
 
 _ENGINE_TONES_HZ = (13.7, 27.4, 41.1)
@@ -18,36 +18,50 @@ def base_R_imu(imu: Imu) -> Rotation:
     return Rotation.from_euler("xyz", imu.rpy_deg, degrees=True)
 
 
-class SimulatedImu:
-    """Rows of six are the gyro's three axes, then the accelerometer's."""
+class ImuFlaws:
+    """The errors of one unit. Rows of six are the gyro's three axes, then the accelerometer's."""
 
+    def __init__(self, imu: Imu, seed: int) -> None:
+        errors, root_rate = imu.errors, math.sqrt(imu.rate_hz)
+        self._walks, self._whites = seeded(seed, "imu bias"), seeded(seed, "imu noise")
+        scale_sigma = _six(errors.gyro_scale_sigma, errors.accel_scale_sigma)
+        self.scale = 1 + self._whites.normal(size=6) * scale_sigma
+        self._phases = self._whites.uniform(0, 2 * math.pi, (len(_ENGINE_TONES_HZ), 6))
+        vibration = _six(errors.gyro_vibration, errors.accel_vibration)
+        self._amplitude = vibration * math.sqrt(2 / len(_ENGINE_TONES_HZ))
+        self._sigma = _six(errors.gyro_noise, errors.accel_noise) * root_rate
+        self._step = _six(errors.gyro_bias_walk, errors.accel_bias_walk) / root_rate
+        bias_sigma = _six(errors.gyro_bias_sigma, errors.accel_bias_sigma)
+        self._bias = self._walks.normal(size=6) * bias_sigma
+
+    def draw(self, t: Array) -> tuple[Array, Array]:
+        """Return the biases of the next samples, which fall at `t`, and their other errors."""
+        steps = self._walks.normal(size=(len(t), 6)) * self._step
+        biases = np.cumsum(np.vstack([self._bias, steps]), axis=0)
+        self._bias = biases[-1]
+        noise = self._whites.normal(size=(len(t), 6)) * self._sigma
+        if self._amplitude.any():
+            for tone_hz, phase in zip(_ENGINE_TONES_HZ, self._phases, strict=True):
+                noise += self._amplitude * np.sin(2 * math.pi * tone_hz * t[:, None] + phase)
+        return biases[:-1], noise
+
+
+class SimulatedImu:
     def __init__(self, drive: Drive, imu: Imu, course: Course) -> None:
-        self._drive, self._imu, self._course = drive, imu, course
+        self._imu, self._course = imu, course
         self._stamps_ns, self._t = sample_times(drive, imu.rate_hz)
-        errors = imu.errors
-        draws = generator(drive, "imu bias").normal(size=(len(self._t), 6))
-        steps = draws * _six(errors.gyro_bias_walk, errors.accel_bias_walk) / math.sqrt(imu.rate_hz)
-        steps[0] = draws[0] * _six(errors.gyro_bias_sigma, errors.accel_bias_sigma)
-        self._biases = np.cumsum(steps, axis=0)
+        flaws = ImuFlaws(imu, drive.seed)
+        self._scale = flaws.scale
+        self._biases, self._noise = flaws.draw(self._t)
 
     def biases(self, t: Array) -> Array:
         return np.column_stack([np.interp(t, self._t, column) for column in self._biases.T])
 
     def arrivals(self) -> Arrivals:
-        imu, errors = self._imu, self._imu.errors
-        rng = generator(self._drive, "imu noise")
-        scale = 1 + rng.normal(size=6) * _six(errors.gyro_scale_sigma, errors.accel_scale_sigma)
-        phases = rng.uniform(0, 2 * math.pi, (len(_ENGINE_TONES_HZ), 6))
-        amplitude = _six(errors.gyro_vibration, errors.accel_vibration) * math.sqrt(2 / len(phases))
-        sigma = _six(errors.gyro_noise, errors.accel_noise) * math.sqrt(imu.rate_hz)
-        noise = rng.normal(size=(len(self._t), 6)) * sigma
-        offset_ns = round(imu.stamp_offset_s * 1e9)
-        for block in blocks(self._t, imu.dropouts):
-            t = self._t[block]
-            readings = self._ideal(t) * scale + self._biases[block] + noise[block]
-            if amplitude.any():
-                for tone_hz, phase in zip(_ENGINE_TONES_HZ, phases, strict=True):
-                    readings += amplitude * np.sin(2 * math.pi * tone_hz * t[:, None] + phase)
+        offset_ns = round(self._imu.stamp_offset_s * 1e9)
+        for block in blocks(self._t, self._imu.dropouts):
+            ideal = self._ideal(self._t[block])
+            readings = ideal * self._scale + self._biases[block] + self._noise[block]
             stamps_ns = self._stamps_ns[block].tolist()
             for true_ns, gyro, accel in zip(
                 stamps_ns, readings[:, :3], readings[:, 3:], strict=True

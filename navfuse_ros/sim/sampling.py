@@ -34,6 +34,10 @@ def within(t: Array, spells: Spells) -> Flags:
     return inside
 
 
+def during(time_s: float, spells: Spells) -> bool:
+    return any(start <= time_s < end for start, end in spells)
+
+
 def blocks(t: Array, without: Spells = ()) -> Iterator[NDArray[np.intp]]:
     """Yield the indices of the times outside the spells, few enough at once to bound memory."""
     indices = np.flatnonzero(~within(t, without))

@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 from navfuse_ros.errors import InputError
 from navfuse_ros.geometry.earth import Geodetic
 from navfuse_ros.records.sensors import FixType
+from navfuse_ros.settings.declaration import Section, setting
 
 Triple: TypeAlias = tuple[float, float, float]
 Spells: TypeAlias = tuple[tuple[float, float], ...]  # (start_s, end_s), the end excluded
@@ -15,23 +16,26 @@ Vehicle: TypeAlias = Literal["car", "multirotor", "cruise"]
 ORIGIN = Geodetic(40.0, -105.25, 1600.0)
 START_NS = 1_750_000_000_000_000_000
 ALWAYS: Spells = ((0.0, math.inf),)
+ARMS = (-100, 100)  # m
+ANGLES = (-360, 360)  # deg
+_RATES = (0.001, 10_000)  # Hz
 _FIRST_RAW_NS = 1_230_768_000_000_000_000  # 2009, when BeiDou's time scale was running
 
 
 @dataclass(frozen=True, kw_only=True)
-class ImuErrors:
+class ImuErrors(Section):
     """White noise on a walking bias (Zhao 2014, section 2.3). The defaults are a consumer unit."""
 
-    gyro_noise: float = 2e-4  # rad/s/sqrt(Hz)
-    accel_noise: float = 4e-3  # m/s^2/sqrt(Hz)
-    gyro_bias_walk: float = 2e-5  # rad/s^2/sqrt(Hz)
-    accel_bias_walk: float = 1e-3  # m/s^3/sqrt(Hz)
-    gyro_bias_sigma: float = 0.01  # rad/s, at power-on
-    accel_bias_sigma: float = 0.1  # m/s^2, at power-on
-    gyro_scale_sigma: float = 0.0  # 0.01 is 1 %
-    accel_scale_sigma: float = 0.0
-    gyro_vibration: float = 0.0  # rad/s RMS of engine tones, at rest too
-    accel_vibration: float = 0.0  # m/s^2 RMS
+    gyro_noise: float = setting(2e-4, "White", "rad/s/sqrt(Hz)", (0, 1))
+    accel_noise: float = setting(4e-3, "White", "m/s^2/sqrt(Hz)", (0, 10))
+    gyro_bias_walk: float = setting(2e-5, "A random walk", "rad/s^2/sqrt(Hz)", (0, 1))
+    accel_bias_walk: float = setting(1e-3, "A random walk", "m/s^3/sqrt(Hz)", (0, 10))
+    gyro_bias_sigma: float = setting(0.01, "At power-on", "rad/s", (0, 10))
+    accel_bias_sigma: float = setting(0.1, "At power-on", "m/s^2", (0, 100))
+    gyro_scale_sigma: float = setting(0.0, "0.01 is 1 %", "", (0, 1))
+    accel_scale_sigma: float = setting(0.0, "0.01 is 1 %", "", (0, 1))
+    gyro_vibration: float = setting(0.0, "RMS of engine tones, at rest too", "rad/s", (0, 10))
+    accel_vibration: float = setting(0.0, "Likewise", "m/s^2", (0, 100))
 
 
 PERFECT_IMU = ImuErrors(
@@ -45,33 +49,33 @@ PERFECT_IMU = ImuErrors(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Imu:
-    rate_hz: float = 100.0
-    position: Triple = (0.0, 0.0, 0.0)  # m, in base_link
-    rpy_deg: Triple = (0.0, 0.0, 0.0)  # in base_link, about fixed axes
+class Imu(Section):
+    rate_hz: float = setting(100.0, "Of samples", "Hz", _RATES)
+    position: Triple = setting((0.0, 0.0, 0.0), "In base_link", "m", ARMS, length=3)
+    rpy_deg: Triple = setting((0.0, 0.0, 0.0), "About base_link's axes", "deg", ANGLES, length=3)
     errors: ImuErrors = ImuErrors()
-    stamp_offset_s: float = 0.0  # stamp = true time + offset
+    stamp_offset_s: float = setting(0.0, "Stamp less true time", "s", (-1e10, 1e10))
     dropouts: Spells = ()
 
 
 @dataclass(frozen=True, kw_only=True)
-class Gnss:
+class Gnss(Section):
     """A receiver. Its reported covariance is that of the white and wandering errors together."""
 
-    rate_hz: float = 4.0
-    sigma: float = 0.5  # m, horizontal, white
-    markov_sigma: float = 0.0  # m, horizontal, first-order Gauss-Markov
-    markov_time_s: float = 60.0
-    vertical_factor: float = 2.0  # vertical over horizontal sigma, of position
+    rate_hz: float = setting(4.0, "Of fixes", "Hz", _RATES)
+    sigma: float = setting(0.5, "Horizontal, white", "m", (0, 1000))
+    markov_sigma: float = setting(0.0, "Horizontal, first-order Gauss-Markov", "m", (0, 1000))
+    markov_time_s: float = setting(60.0, "Its correlation time", "s", (0.01, 1e6))
+    vertical_factor: float = setting(2.0, "Vertical over horizontal sigma of position", "", (0, 10))
     fix: FixType = FixType.SINGLE
-    velocity: bool = True
-    velocity_sigma: float = 0.05  # m/s
-    velocity_latency_s: float = 0.0  # the velocity is that of this long before its stamp
-    delay_s: float = 0.0  # from stamp to arrival
-    antenna: Triple = (0.0, 0.0, 0.0)  # m, in base_link
+    velocity: bool = setting(True, "Whether it reports one")
+    velocity_sigma: float = setting(0.05, "White", "m/s", (0, 100))
+    velocity_latency_s: float = setting(0.0, "The velocity's age at its stamp", "s", (0, 10))
+    delay_s: float = setting(0.0, "From stamp to arrival", "s", (0, 100))
+    antenna: Triple = setting((0.0, 0.0, 0.0), "In base_link", "m", ARMS, length=3)
     outages: Spells = ()
-    outlier_share: float = 0.0  # of positions
-    outlier_size: float = 30.0  # m, in a random direction
+    outlier_share: float = setting(0.0, "Of positions", "", (0, 1))
+    outlier_size: float = setting(30.0, "In a random direction", "m", (0, 1e6))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,22 +175,22 @@ class RawGnss:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Barometer:
-    rate_hz: float = 10.0
-    sigma: float = 0.3  # m
-    offset: float = 25.0  # m, from the weather and the geoid
-    drift: float = 0.02  # m/sqrt(s), a random walk
-    temperature_offset: float = 0.0  # K above the standard atmosphere
+class Barometer(Section):
+    rate_hz: float = setting(10.0, "Of samples", "Hz", _RATES)
+    sigma: float = setting(0.3, "White", "m", (0, 100))
+    offset: float = setting(25.0, "From the weather and the geoid", "m", (-2000, 2000))
+    drift: float = setting(0.02, "A random walk", "m/sqrt(s)", (0, 10))
+    temperature_offset: float = setting(0.0, "Above the standard atmosphere", "K", (-80, 80))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Magnetometer:
+class Magnetometer(Section):
     """A magnetometer in the IMU's frame."""
 
-    rate_hz: float = 10.0
-    sigma: float = 3e-7  # T
+    rate_hz: float = setting(10.0, "Of samples", "Hz", _RATES)
+    sigma: float = setting(3e-7, "White", "T", (0, 1e-3))
     disturbances: Spells = ()
-    disturbance_size: float = 2e-5  # T, in a random direction that is fixed to the Earth
+    disturbance_size: float = setting(2e-5, "In a direction fixed to the Earth", "T", (0, 1e-2))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -220,8 +224,7 @@ class Drive:
 
     def __post_init__(self) -> None:
         raw = self.raw_gnss
-        receivers = (self.gnss, raw, raw.base if raw else None)
-        sensors = (self.imu, *receivers, self.barometer, self.magnetometer, self.wheels)
+        sensors = (raw, raw.base if raw else None, self.wheels)
         requirements = {
             "seed must not be negative": self.seed >= 0,
             "duration_s must be above 0 and at most a day": 0 < self.duration_s <= 86_400,

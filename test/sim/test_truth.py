@@ -11,7 +11,7 @@ from navfuse_ros.errors import InputError
 from navfuse_ros.geometry import earth
 from navfuse_ros.records.sensors import ImuSample
 from navfuse_ros.sim.drive import simulate_drive
-from navfuse_ros.sim.spec import PERFECT_IMU, Drive, Imu
+from navfuse_ros.sim.spec import PERFECT_IMU, Drive, Imu, Wheels
 
 OFF_CENTRE = Imu(errors=PERFECT_IMU, position=(1.2, -0.4, 0.7), rpy_deg=(170, 25, -80))
 BY_THE_DATE_LINE = earth.Geodetic(-35, 179.9999, 20)
@@ -147,7 +147,7 @@ def test_truth_solutions_agree_with_the_estimators_earth():
 
 
 @pytest.mark.parametrize(
-    "change", [{"duration_s": 0}, {"vehicle": "boat"}, {"speed": -1}, {"imu": Imu(rate_hz=0)}]
+    "change", [{"duration_s": 0}, {"vehicle": "boat"}, {"speed": -1}, {"wheels": Wheels(rate_hz=0)}]
 )
 def test_impossible_drives_are_refused(change):
     with pytest.raises(InputError, match="must"):

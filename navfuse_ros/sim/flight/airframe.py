@@ -8,6 +8,7 @@ import numpy as np
 from navfuse_ros.errors import InputError
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.settings.declaration import Section, Triple, setting
+from navfuse_ros.sim.spec import ANGLES
 
 PLACES = (-1e5, 1e5)  # m, the limits of a coordinate in `map`
 
@@ -97,6 +98,6 @@ class Start(Section):
 
     position: Triple = setting((0.0, 0.0, 0.0), "In `map`", "m", PLACES, length=3)
     rpy_deg: Triple = setting(
-        (0.0, 0.0, 0.0), "Roll, pitch, and yaw from east", "deg", (-360, 360), length=3
+        (0.0, 0.0, 0.0), "Roll, pitch, and yaw from east", "deg", ANGLES, length=3
     )
     velocity: Triple = setting((0.0, 0.0, 0.0), "In `map`", "m/s", (-100, 100), length=3)

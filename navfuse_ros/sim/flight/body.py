@@ -1,4 +1,4 @@
-"""The true motion of a stepped vehicle, which is all that sensors know of it."""
+"""The true state of a stepped vehicle, as far as sensors can know it."""
 
 import numpy as np
 
@@ -23,7 +23,16 @@ class Body:
         self.inertial_rate = state[dynamics.RATE :][:3]  # rad/s, in base_link, as a gyro reads
         self.specific_force = felt[dynamics.SPECIFIC_FORCE :][:3]  # m/s^2, in base_link
         self.angular_acceleration = felt[dynamics.ANGULAR_ACCELERATION :][:3]  # rad/s^2
+        self._felt = felt
         self._spin: Triple = tuple(globe.spin.tolist())
+
+    @property
+    def voltage(self) -> float:
+        return self._felt.item(dynamics.VOLTAGE)
+
+    @property
+    def current(self) -> float:
+        return self._felt.item(dynamics.CURRENT)
 
     def in_map(self, vector: Triple) -> Triple:
         return vectors.turned(self.orientation.tolist(), vector)

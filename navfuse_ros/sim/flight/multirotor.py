@@ -28,8 +28,8 @@ class Multirotor(Body):
         start: Start = _AT_ORIGIN,
         origin: Geodetic = ORIGIN,
     ) -> None:
-        self._state, self._felt = np.zeros(dynamics.STATE_SIZE), np.zeros(dynamics.FELT_SIZE)
-        super().__init__(Globe(origin), self._state, self._felt)
+        self._state = np.zeros(dynamics.STATE_SIZE)
+        super().__init__(Globe(origin), self._state, np.zeros(dynamics.FELT_SIZE))
         self.airframe = airframe
         self._models = _model_of(airframe)
         self._model = self._models[0]
@@ -48,14 +48,6 @@ class Multirotor(Body):
         dynamics.advance(self._models, self._state, air, dt, self._felt)
         if math.dist(self.position.tolist(), self._gravity_centre) > _GRAVITY_REACH:
             self._centre_gravity()
-
-    @property
-    def voltage(self) -> float:
-        return self._felt.item(dynamics.VOLTAGE)
-
-    @property
-    def current(self) -> float:
-        return self._felt.item(dynamics.CURRENT)
 
     @property
     def charge(self) -> float:

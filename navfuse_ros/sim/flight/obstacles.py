@@ -9,6 +9,7 @@ import numpy as np
 from navfuse_ros.settings.declaration import Section, Triple, setting
 from navfuse_ros.sim.flight.airframe import PLACES
 from navfuse_ros.sim.flight.declared import required
+from navfuse_ros.sim.spec import ANGLES
 
 Pair: TypeAlias = tuple[float, float]
 _SIZES = (0.001, 1e6)
@@ -26,7 +27,7 @@ class Cylinder(Section):
 class Box(Section):
     centre: Pair = required("East and north", "m", PLACES, length=2)
     size: Triple = required("Length, width and height", "m", _SIZES, length=3)
-    yaw_deg: float = setting(0.0, "Of its length, anticlockwise from east", "deg", (-360, 360))
+    yaw_deg: float = setting(0.0, "Of its length, anticlockwise from east", "deg", ANGLES)
     bottom: float = setting(0.0, "Above the ground", "m", PLACES)
 
 

@@ -8,11 +8,14 @@ from scipy.spatial.transform import Rotation
 
 from navfuse_ros.errors import InputError
 from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.geometry.timescales import nanoseconds
 from navfuse_ros.records.lidar import Scan
 from navfuse_ros.settings.declaration import Section, Triple, setting
+from navfuse_ros.sim.flight.sensor import Arrival, Sensor, Site
 from navfuse_ros.sim.flight.vectors import turned
 from navfuse_ros.sim.flight.world import World
 from navfuse_ros.sim.sampling import seeded
+from navfuse_ros.sim.spec import ANGLES, ARMS
 
 SCANNER_FRAME = "laser"
 
@@ -29,8 +32,8 @@ class Scanner(Section):
     sigma: float = setting(0.01, "White, of each range", "m", (0, 10))
     lost_share: float = setting(0.0, "Of the returns, which read NaN", "", (0, 1))
     delay_s: float = setting(0.025, "From stamp to arrival", "s", (0, 10))
-    position: Triple = setting((0.0, 0.0, 0.1), "In base_link", "m", (-10, 10), length=3)
-    rpy_deg: Triple = setting((0.0, 0.0, 0.0), "In base_link", "deg", (-360, 360), length=3)
+    position: Triple = setting((0.0, 0.0, 0.1), "In base_link", "m", ARMS, length=3)
+    rpy_deg: Triple = setting((0.0, 0.0, 0.0), "In base_link", "deg", ANGLES, length=3)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,3 +67,16 @@ class SimulatedScanner:
             ranges[lost & np.isfinite(ranges)] = math.nan
         limits = scanner.range_min, scanner.range_max
         return Scan(stamp_ns, self._first, self._increment, 0.0, *limits, ranges, SCANNER_FRAME)
+
+
+class ScannerSensor(Sensor):
+    def __init__(self, scanner: Scanner, site: Site) -> None:
+        super().__init__(site, scanner.rate_hz)
+        self.mount(SCANNER_FRAME, scanner.position, scanner.rpy_deg)
+        self._scanner = SimulatedScanner(scanner, site.world, site.seed)
+        self._delay_ns = nanoseconds(scanner.delay_s)
+
+    def measure(self, now_ns: int) -> list[Arrival]:
+        body = self.site.body
+        scan = self._scanner.scan(now_ns, body.position, body.orientation)
+        return [(now_ns + self._delay_ns, scan)]
