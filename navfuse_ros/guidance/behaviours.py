@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.guidance.braking import stoppable_speed
 from navfuse_ros.guidance.contact import Touchdown
 from navfuse_ros.guidance.odometry import wrapped
 from navfuse_ros.guidance.planning import Leg
@@ -120,7 +119,7 @@ class Landing:
     def __init__(self, s: Situation, over: Aim | None) -> None:
         self.hover = Hover(over and Aim(s, over.goal, ordered=False))
         self.done = False
-        self._touchdown = Touchdown(s.fresh(FlightCommand))
+        self._touchdown = Touchdown(s.contact.hover_throttle)
 
     def setpoint(self, s: Situation) -> WantedSetpoint:
         mission, home = s.settings.mission, s.locator.home
@@ -164,7 +163,7 @@ class Following:
         direction = np.array([math.cos(in_map), math.sin(in_map)])
 
         def most(room: float) -> float:
-            return min(stoppable_speed(room - _FENCE_GAP, s.settings.avoidance), s.speed(math.inf))
+            return min(s.brakes.speed(room - _FENCE_GAP), s.speed(math.inf))
 
         speed = min(math.hypot(*asked[:2]), most(min(z.room(here, direction) for z in zones)))
         rise = min(asked[2], most(min(z.ceiling for z in zones) - here[2]))

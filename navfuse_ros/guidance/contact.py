@@ -8,7 +8,6 @@ from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.guidance.odometry import Body
 from navfuse_ros.records.flight import FlightCommand
 
-_USUAL_HOVER = 0.5  # throttle, until the controller has learned it
 _IDLE = 0.35  # of the hover throttle
 _LIFTED, _MOVED = 0.5, 2.0  # m, upwards and sideways from where it stood
 _STILL = 0.3  # m/s
@@ -18,12 +17,9 @@ _PROBATION_S = 2.0  # of idling without a fall, after which the ground is certai
 _UNWATCHED_S = 5.0  # in other hands with no estimate, after which it may be anywhere
 
 
-def hover_throttle(command: FlightCommand | None) -> float:
-    return command.hover_throttle if command and command.hover_throttle > 0 else _USUAL_HOVER
-
-
 class Contact:
-    def __init__(self) -> None:
+    def __init__(self, hover_throttle: float) -> None:
+        self.hover_throttle = hover_throttle  # the controller's guess, then what it has learned
         self.airborne: bool | None = None  # None until it can be told
         self._stood_at: Array | None = None  # in `odom`
         self._idled_s = self._unwatched_s = 0.0
@@ -38,12 +34,14 @@ class Contact:
         self, body: Body | None, command: FlightCommand | None, in_control: bool, dt: float
     ) -> None:
         """Call while armed. `body` and `command` are None when stale."""
+        if command is not None and command.hover_throttle > 0:
+            self.hover_throttle = command.hover_throttle
         self._unwatched_s = self._unwatched_s + dt if body is None and not in_control else 0.0
         if body is None:
             if self._unwatched_s > _UNWATCHED_S and not self.airborne:
                 self.airborne, self._stood_at = None, None
         elif self.airborne is None:
-            idling = command is not None and command.throttle < _IDLE * hover_throttle(command)
+            idling = command is not None and command.throttle < _IDLE * self.hover_throttle
             self.airborne = not (in_control and idling and math.hypot(*body.velocity) < _STILL)
             self._idled_s = 0.0
         elif not in_control:
@@ -67,9 +65,9 @@ class Contact:
 class Touchdown:
     """Tells from the descent and the throttle that a landing is over."""
 
-    def __init__(self, command: FlightCommand | None) -> None:
+    def __init__(self, hover_throttle: float) -> None:
         # Taken now, since on the ground the controller would learn a lower one.
-        self._hover = hover_throttle(command)
+        self._hover = hover_throttle
         self._held_s = np.zeros(3)
 
     def has_happened(

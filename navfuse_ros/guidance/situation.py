@@ -8,6 +8,7 @@ import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.guidance.battery import Gauge
+from navfuse_ros.guidance.braking import Brakes
 from navfuse_ros.guidance.contact import Contact
 from navfuse_ros.guidance.locator import Locator
 from navfuse_ros.guidance.odometry import Body, Odometry
@@ -29,7 +30,8 @@ _LONGEST_STEP_S = 0.25  # a stall of this process is not time spent watching the
 class Situation:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.odometry, self.locator, self.contact = Odometry(), Locator(), Contact()
+        self.odometry, self.locator, self.brakes = Odometry(), Locator(), Brakes(settings)
+        self.contact = Contact(settings.controller.hover_throttle)
         self.battery = Gauge(settings.failsafe)
         self.fence: Fence | None = None
         self.zone = UNBOUNDED  # the fence, in `map`
