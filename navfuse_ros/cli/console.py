@@ -27,6 +27,8 @@ def print_summary(summary: Summary, out: Path) -> None:
         print(f"warning: {warning}", file=sys.stderr)
     track = summary["trajectory"]
     print(f"{track['rows']} poses over {track['duration_s']:.0f} s and {track['distance_m']:.0f} m")
+    if track["first_fixed_ns"] is not None:
+        print(f"fixed: {100 * track['fix_share']['fixed']:.1f} %")
     if errors := summary["errors"]:
         horizontal = errors["horizontal_m"]
         print(

@@ -9,6 +9,7 @@ from navfuse_ros.cli.bench import bench
 from navfuse_ros.cli.calibrate import calibrate
 from navfuse_ros.cli.demo import demo
 from navfuse_ros.cli.doctor import doctor
+from navfuse_ros.cli.gnss import gnss
 from navfuse_ros.cli.play import play
 from navfuse_ros.cli.record import record
 from navfuse_ros.cli.replay import replay
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, replay, up, play, record, doctor, settings, bench):
+for command in (demo, replay, gnss, up, play, record, doctor, settings, bench):
     app.command()(command)
 app.add_typer(calibrate, name="calibrate")
 

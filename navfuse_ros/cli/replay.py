@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from navfuse_ros.cli.options import Config, Out, Overrides
+from navfuse_ros.cli.options import Base, Config, Out, Overrides, Truth
 
 
 def replay(
@@ -22,12 +22,8 @@ def replay(
         list[str] | None,
         typer.Option(metavar="START:END", help="Withhold GNSS; seconds from the first sample."),
     ] = None,
-    truth: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A reference to measure errors against.")
-    ] = None,
-    base: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A base station's RINEX, RTCM 3 or UBX.")
-    ] = None,
+    truth: Truth = None,
+    base: Base = None,
     smooth: Annotated[
         bool, typer.Option("--smooth", help="Also write smoothed.csv, which uses later data too.")
     ] = False,

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from navfuse_ros.geometry.earth import Geodetic
 from navfuse_ros.geometry.rotations import matrix_from_quaternion
 from navfuse_ros.geometry.timescales import SECOND_NS
+from navfuse_ros.records.gnss import GnssSolution
 from navfuse_ros.records.navigation import Localization, Quantity, Verdict
+from navfuse_ros.records.sensors import FixType
 from navfuse_ros.report.thinning import Thinned
 
 _MOST_POINTS = 600  # of any one history
@@ -51,14 +53,20 @@ class RunLog:
             lambda: Thinned(_MOST_POINTS)
         )
         self.channels: defaultdict[tuple[str, str], ChannelHistory] = defaultdict(ChannelHistory)
+        self.solutions: Thinned[GnssSolution] = Thinned(5 * _MOST_POINTS)
+        self.first_fixed_ns: int | None = None
         self.origin: Geodetic | None = None
         self.heading_known_ns: int | None = None  # when the heading was first resolved
         self.start_heading: float | None = None  # rad; what that says of the first row's
 
     def add(self, record: object) -> None:
-        """Take a Localization or a Verdict. Other records are ignored."""
+        """Take a Localization, a Verdict or a GnssSolution. Other records are ignored."""
         if isinstance(record, Verdict):
             self.channels[record.source, record.channel].add(record)
+        elif isinstance(record, GnssSolution):
+            self.solutions.add(record)
+            if self.first_fixed_ns is None and record.position.fix == FixType.FIXED:
+                self.first_fixed_ns = record.stamp_ns
         elif isinstance(record, Localization):
             self.origin = record.origin
             if record.heading_known and self.heading_known_ns is None:

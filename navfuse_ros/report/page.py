@@ -8,7 +8,8 @@ from navfuse_ros.report import plots
 from navfuse_ros.report.log import RunLog
 from navfuse_ros.report.markup import Html, document, drawing, join, table, tag
 from navfuse_ros.report.metrics import Comparison
-from navfuse_ros.report.style import plot_style
+from navfuse_ros.report.run import GNSS_ALONE
+from navfuse_ros.report.style import FIX_COLOURS, plot_style
 from navfuse_ros.report.summary import Summary
 from navfuse_ros.report.track import Track
 
@@ -40,9 +41,13 @@ def render(
     with plot_style():
         if len(outline):
             has_north = trajectory["heading_known_ns"] is not None or bool(trajectory["origin"])
-            figure = plots.track_figure(outline, comparison, timeline, has_north)
+            solutions = log.solutions.items()
+            figure = plots.track_figure(outline, comparison, timeline, has_north, solutions)
             parts.append(_section("Track", _track_note(summary, timeline), drawing(figure)))
-            parts.append(_errors(summary, outline, comparison, timeline))
+            if solutions:
+                parts.append(_gnss(summary, drawing(plots.gnss_figure(solutions, timeline))))
+            if comparison or not solutions:
+                parts.append(_errors(summary, outline, comparison, timeline))
         parts.append(_gaps(summary, timeline))
         if log.quantities:
             parts.append(_estimates(summary, drawing(plots.estimate_figure(log, timeline))))
@@ -96,8 +101,13 @@ def _tiles(summary: Summary) -> Iterator[Html]:
             yield tile(_number(smoothed["horizontal_m"]["rms"], "m"), "smoothed horizontal, RMS")
         if shares := errors["within_3_sigma"]:
             yield tile(f"{100 * min(shares.values()):.1f} %", "within 3 sigma")
-    elif shares := trajectory["fix_share"]:
+    elif (shares := trajectory["fix_share"]) and summary["estimator"] != GNSS_ALONE:
         yield tile(f"{100 * (1 - shares.get('none', 0)):.0f} %", "of the time with GNSS")
+    if (fixed_ns := trajectory["first_fixed_ns"]) is not None:
+        first_s = (fixed_ns - trajectory["start_ns"]) / 1e9
+        yield tile(
+            f"{100 * trajectory['fix_share']['fixed']:.1f} %", f"fixed, from {first_s:.0f} s"
+        )
     if (mean := summary["mean_gap_end_error_m"]) is not None:
         yield tile(_number(mean, "m"), "mean gap-end error")
     if factor := summary["timing"]["real_time_factor"]:
@@ -118,10 +128,19 @@ def _track_note(summary: Summary, timeline: plots.Timeline) -> str:
     note = "base_link in map, which is not tied to the Earth."
     if origin := trajectory["origin"]:
         place = "{latitude_deg:.6f}°, {longitude_deg:.6f}°, {height_m:.1f} m".format(**origin)
+        if summary["estimator"] == GNSS_ALONE:
+            return f"The antenna, from its first position at {place}."
         note = f"base_link in map, whose origin is at {place}."
     if (known_ns := trajectory["heading_known_ns"]) is None:
         return f"{note} The heading was never resolved against north."
     return f"{note} The heading is known from {max(float(timeline.seconds(known_ns)), 0):.1f} s."
+
+
+def _gnss(summary: Summary, figure: Html) -> Html:
+    shares = summary["trajectory"]["fix_share"]
+    rows = [[fix, f"{100 * shares[fix]:.1f} %"] for fix in FIX_COLOURS if fix in shares]
+    note = "What each solution says of itself. Only fixed ones are good to centimetres."
+    return _section("Solutions", note, figure, table(["kind", "share"], rows))
 
 
 def _errors(

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from navfuse_ros.formats.reference import POSITION, SIGMA
 from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.records.gnss import GnssSolution
 from navfuse_ros.report.log import RunLog
 from navfuse_ros.report.metrics import Comparison
-from navfuse_ros.report.style import AXIS_COLOURS, BLUE, GREEN, INK, MUTED, ORANGE, RED
+from navfuse_ros.report.style import AXIS_COLOURS, BLUE, FIX_COLOURS, GREEN, INK, MUTED, ORANGE, RED
 from navfuse_ros.report.track import Track
 
 _WIDTH = 11.0  # inches
@@ -82,14 +83,26 @@ def _fit_settled(axes: Axes, low: Array, high: Array) -> None:
 
 
 def track_figure(
-    outline: Track, comparison: Comparison | None, timeline: Timeline, has_north: bool
+    outline: Track,
+    comparison: Comparison | None,
+    timeline: Timeline,
+    has_north: bool,
+    solutions: Sequence[GnssSolution] = (),
 ) -> Figure:
     figure, (axes,) = _grid(1, 1, 6.0)
     x, y = outline.values[:, POSITION].T[:2]
     if comparison:
         reference = comparison.reference_positions[:: len(comparison.stamps_ns) // 3000 + 1]
         axes.plot(*reference.T[:2], color="#c3cad2", linewidth=5, label="reference")
-    axes.plot(x, y, color=BLUE, linewidth=1.3, label="estimate")
+    if solutions:
+        t, at = (
+            timeline.seconds(outline.stamps_ns),
+            timeline.seconds([s.stamp_ns for s in solutions]),
+        )
+        axes.plot(x, y, color=MUTED, linewidth=0.5)
+        _dots_by_fix(axes, np.interp(at, t, x), np.interp(at, t, y), solutions)
+    else:
+        axes.plot(x, y, color=BLUE, linewidth=1.3, label="estimate")
     denied = np.zeros(len(outline), dtype=bool)
     for start_ns, end_ns in timeline.gaps:
         denied |= (outline.stamps_ns >= start_ns) & (outline.stamps_ns < end_ns)
@@ -101,7 +114,35 @@ def track_figure(
     axes.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     axes.set_xlabel("x, east (m)" if has_north else "x (m)")
     axes.set_ylabel("y, north (m)" if has_north else "y (m)")
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 0.99), ncols=5, borderaxespad=0)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 0.99), ncols=7, borderaxespad=0)
+    return figure
+
+
+def _dots_by_fix(axes: Axes, x: Array, y: Array, solutions: Sequence[GnssSolution]) -> None:
+    fixes = np.array([solution.position.fix for solution in solutions])
+    for fix, colour in FIX_COLOURS.items():
+        if (rows := fixes == fix).any():
+            axes.plot(x[rows], y[rows], ".", color=colour, markersize=3.5, label=fix)
+
+
+def gnss_figure(solutions: Sequence[GnssSolution], timeline: Timeline) -> Figure:
+    figure, (sigmas, counts) = _grid(2, 1, 1.9)
+    t = timeline.seconds([solution.stamp_ns for solution in solutions])
+    covariances = (solution.position.covariance for solution in solutions)
+    variances = np.array([np.nan if c is None else c[0, 0] + c[1, 1] for c in covariances])
+    # By hand, since matplotlib takes longer over a logarithmic axis than over the whole figure.
+    _dots_by_fix(sigmas, t, np.log10(variances) / 2, solutions)
+    sigmas.set_yticks(range(-3, 3), ["0.001", "0.01", "0.1", "1", "10", "100"])
+    sigmas.legend(
+        loc="lower right", bbox_to_anchor=(1, 0.97), ncols=4, borderaxespad=0, markerscale=3
+    )
+    _title(sigmas, "horizontal sigma (m)")
+    used = [solution.satellites for solution in solutions]
+    counts.plot(t, used, color=BLUE, drawstyle="steps-mid")
+    counts.set(ylim=(0, 1.1 * max(used)), xlabel=_TIME_LABEL)
+    _title(counts, "satellites used")
+    for axes in (sigmas, counts):
+        timeline.mark(axes)
     return figure
 
 

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 from navfuse_ros.records.navigation import Health
 
 
+GNSS_ALONE = "GNSS alone"
+
+
 @dataclass(frozen=True)
 class Timing:
     """The cost of one component's calls."""
@@ -22,7 +25,7 @@ class RunInfo:
     inputs: Sequence[str] = ()
     sensors: Mapping[str, object] = field(default_factory=dict)  # kind -> where it came from
     settings: Mapping[str, object] = field(default_factory=dict)  # those changed, by dotted name
-    estimator: str = ""
+    estimator: str = ""  # GNSS_ALONE where there is none
     simulated: bool = False
     warnings: Sequence[str] = ()
     health: Mapping[str, Sequence[Health]] = field(default_factory=dict)  # by node, at the end

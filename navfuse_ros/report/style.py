@@ -13,6 +13,7 @@ ORANGE = "#e08a00"
 GREEN = "#12876f"
 RED = "#d1323c"
 AXIS_COLOURS = (BLUE, ORANGE, GREEN)
+FIX_COLOURS = {"single": RED, "dgps": BLUE, "float": ORANGE, "fixed": GREEN}
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,

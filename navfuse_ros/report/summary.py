@@ -43,6 +43,7 @@ def summarize(run: RunInfo, log: RunLog, scan: Scan, comparison: Comparison | No
                 "distance_m": scan.distance_m,
                 "origin": log.origin._asdict() if log.origin else None,
                 "heading_known_ns": log.heading_known_ns,
+                "first_fixed_ns": log.first_fixed_ns,
                 "fix_share": {fix: count / scan.rows for fix, count in sorted(scan.fixes.items())},
             },
             "errors": error_summary(comparison) if comparison else None,
