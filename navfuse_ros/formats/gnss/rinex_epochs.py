@@ -45,7 +45,7 @@ def blocks(source: Lines, body: Iterator[str], header: Header) -> Iterator[Block
             group.append(line)
     # A last line with no line end is whole if it is as long as that of the epoch before.
     tail = source.tail.rstrip()
-    is_whole = not source.cut and len(tail) == last_length
+    is_whole = not source.cut and (len(tail) == last_length or tail[60:] == "COMMENT")
     last = _block([*group, tail] if is_whole else group, header) if any(group) else None
     if last and last.flag != DAMAGED:
         yield last

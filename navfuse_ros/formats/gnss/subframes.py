@@ -5,6 +5,7 @@ that fails its check.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from navfuse_ros.formats.gnss.bits import Bits
@@ -61,9 +62,7 @@ _LNAV_PREAMBLE, _BEIDOU_PREAMBLE = 0x8B, 0x712
 _KLOBUCHAR_PAGE_ID = 56
 # The data bits under each of the six parity bits (IS-GPS-200, table 20-XIV).
 _LNAV_PARITY = (0xEC7CD2, 0x763E69, 0xBB1F34, 0x5D8F9A, 0xAEC7CD, 0x2DEA27)
-# What the last two bits of the word before add to them. The receiver has undone the inversion by
-# which those would be known.
-_LNAV_CARRIES = (0b000000, 0b101001, 0b010110, 0b111111)
+_LNAV_CARRY = 0b101001  # added to them if the word before ends in two different bits
 _BCH_GENERATOR = 0b10011
 _HAMMING_PLACES = [place for place in range(1, 85) if place & place - 1]  # of bits 9 to 85
 
@@ -78,9 +77,11 @@ class Part(NamedTuple):
 def lnav(words: Sequence[int]) -> Part | None:
     if len(words) != 10 or words[0] >> 22 & 0xFF != _LNAV_PREAMBLE:
         return None  # CNAV, or QZSS's L1S
-    for word in words:
+    for before, word in pairwise([0, *words]):
         parity = Bits.joined(((word >> 6 & mask).bit_count(), 1) for mask in _LNAV_PARITY).take(6)
-        if parity ^ word & 0x3F not in _LNAV_CARRIES:
+        parity ^= _LNAV_CARRY * ((before & 3).bit_count() % 2)
+        # The receiver has turned inverted words upright, so the parity is known but for its sign.
+        if parity ^ word & 0x3F not in (0, 0x3F):
             raise ValueError("wrong parity")
     bits = Bits.joined((word >> 6, 24) for word in words)
     number = bits.peek(43, 3)
