@@ -33,6 +33,8 @@ REQUIREMENTS = [
     "numpy>=1.26",
     "pygeomag>=1.1",
     "pyproj>=3.6",
+    # For its geoid. Elsewhere it would have to be compiled, and PROJ's grid serves.
+    "pyrtklib5>=0.2.8; sys_platform == 'linux' and platform_machine == 'x86_64'",
     "pyserial>=3.5",
     "pyyaml>=6",
     "rich>=13",

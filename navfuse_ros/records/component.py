@@ -9,6 +9,7 @@ from navfuse_ros.records.gnss import GnssSolution, Ranges, RawGnssRecord
 from navfuse_ros.records.lidar import Cloud, Scan
 from navfuse_ros.records.mission import Heartbeat, MissionStatus, OperatorVelocity, Order, Reply
 from navfuse_ros.records.navigation import Health, Localization, LocalOdometry, Solution, Verdict
+from navfuse_ros.records.rosflight import RosflightRecord
 from navfuse_ros.records.sensors import SensorRecord
 
 Record: TypeAlias = (
@@ -29,6 +30,7 @@ Record: TypeAlias = (
     | FlightCommand
     | FlightStatus
     | Battery
+    | RosflightRecord
     | AvoidanceStatus
     | Order
     | Reply

@@ -68,6 +68,7 @@ class FlightStatus:
     imu_alive: bool
     descending: bool  # the bridge is landing by itself, since commands have stopped
     errors: tuple[str, ...] = ()
+    throttle_limit: float = math.nan  # the most that the flight controller and the stick now allow
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,6 +16,7 @@ from navfuse_ros.settings.gnss import GnssSettings
 from navfuse_ros.settings.graph import FrameSettings, TopicSettings
 from navfuse_ros.settings.guidance import AvoidanceSettings, FailsafeSettings, MissionSettings
 from navfuse_ros.settings.ranges import RangeSettings
+from navfuse_ros.settings.rosflight import RosflightSettings
 from navfuse_ros.settings.sensors import ImuSettings
 from navfuse_ros.settings.streams import StreamSettings
 
@@ -42,6 +43,7 @@ class Settings(Section):
     mission: MissionSettings = field(default_factory=MissionSettings)
     failsafe: FailsafeSettings = field(default_factory=FailsafeSettings)
     controller: ControllerSettings = field(default_factory=ControllerSettings)
+    rosflight: RosflightSettings = field(default_factory=RosflightSettings)
     streams: StreamSettings = field(default_factory=StreamSettings)
     topics: TopicSettings = field(default_factory=TopicSettings)
     frames: FrameSettings = field(default_factory=FrameSettings)
