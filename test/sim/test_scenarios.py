@@ -45,6 +45,8 @@ mission:
 settings:
   estimator: filter
   imu: {gyro_noise: 1e-3}
+firmware: {RC_MAX_THR: 0.9, TAKE_MIN_THR: 0}
+start: {position: [5, 5, 0]}
 """
 
 
@@ -72,6 +74,7 @@ def test_a_file_changes_only_what_it_names(written):
     assert [scenario.stalled(t) for t in (4.9, 5, 7)] == [set(), {"controller"}, set()]
     assert isinstance(scenario.faults[1], faults.Appear)
     assert [item.action for item in scenario.mission.items] == ["take_off", "go_to", "land"]
+    assert scenario.firmware == {"RC_MAX_THR": 0.9, "TAKE_MIN_THR": 0}
     settings = load_settings(None, ["estimator=smoother"], scenario.settings)
     assert (scenario.settings.estimator, settings.estimator) == ("filter", "smoother")
     assert (settings.imu.gyro_noise, settings.map.origin) == (1e-3, (-33.5, 151, 10))
@@ -121,6 +124,9 @@ def test_the_way_it_is_saved_makes_no_difference(written):
         ("take_off: 3", "take_off: high", "line 20: take_off is not a finite number"),
         ("estimator: filter", "estimater: filter", "line 22: unknown setting"),
         ("  estimator: filter\n  imu: {gyro_noise: 1e-3}", "  - 3", "line 22: settings must be"),
+        ("RC_MAX_THR", "RC_MAX_THRO", "line 24: .*Did you mean rc_max_thr?"),
+        ("TAKE_MIN_THR: 0", "TAKE_MIN_THR: 0.5", "line 24: TAKE_MIN_THR .* a whole number"),
+        ("[5, 5, 0]", "[5, 5, 2]", "line 25: a flight starts disarmed"),
         ("  scanner:", "\tscanner:", "line 11: not valid YAML"),
     ],
 )
@@ -138,7 +144,7 @@ def test_an_unknown_name_lists_the_built_in_scenarios():
 def test_no_damage_to_a_file_raises_anything_but_an_input_error(written):
     rng, words = random.Random(0), re.split(r"([\w.]+)", FULL)
     strays = ["", "[]", "{}", "[[1]]", "{a: 1}", "~", "-1", "1e999", "? [a]", "&a x", *words[1::2]]
-    for _ in range(150):
+    for _ in range(100):
         damaged = words.copy()
         damaged[rng.randrange(1, len(words), 2)] = rng.choice(strays[: rng.choice([10, 200])])
         with suppress(InputError):

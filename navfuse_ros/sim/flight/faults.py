@@ -32,8 +32,12 @@ class Event(Section):
 class Spell(Event):
     for_s: float = setting(LONGEST_S, "How long it lasts", "s", (0, LONGEST_S))
 
+    @property
+    def end_s(self) -> float:
+        return self.at_s + self.for_s
+
     def holds(self, time_s: float) -> bool:
-        return self.at_s <= time_s < self.at_s + self.for_s
+        return self.at_s <= time_s < self.end_s
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,8 +102,8 @@ class RcLoss(Spell):
 @dataclass(frozen=True, kw_only=True)
 class PilotOverride(Spell):
     switch: bool = setting(True, "Takes every channel; without it only deflected sticks count")
-    sticks: Triple = setting((0.0, 0.0, 0.0), "Right, back and yaw right", "", (-1, 1), length=3)
-    throttle: float | None = setting(None, "Of the stick; else that for a hover", "", (0, 1))
+    sticks: Triple = setting((0.0, 0.0, 0.0), "About x, y and z", "", (-1, 1), length=3)
+    throttle: float | None = setting(None, "The stick; else a hover with the switch", "", (0, 1))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ from navfuse_ros.records.mission import Plan
 from navfuse_ros.settings.declaration import Section, Triple, setting
 from navfuse_ros.settings.tree import Settings
 from navfuse_ros.sim.flight.airframe import PLACES, Airframe, Start
+from navfuse_ros.sim.flight.crew import Pilot
 from navfuse_ros.sim.flight.declared import FieldError
 from navfuse_ros.sim.flight.faults import LONGEST_S, Fault, SensorFault, Stall, WeakMotor
 from navfuse_ros.sim.flight.obstacles import Obstacle
@@ -25,6 +26,8 @@ class Scenario(Section):
     vehicle: Airframe = field(default_factory=Airframe)
     start: Start = field(default_factory=Start)
     sensors: Sensors = field(default_factory=Sensors)
+    firmware: dict[str, float] = field(default_factory=dict)  # parameters, by ROSflight's names
+    pilot: Pilot = field(default_factory=Pilot)
     wind: Wind = field(default_factory=Wind)
     world: tuple[Obstacle, ...] = ()
     gnss_denied: tuple[Obstacle, ...] = ()  # zones, which are not solid
@@ -43,6 +46,9 @@ class Scenario(Section):
                 "and a height of -1000 to 10000 m, in that order",
                 "origin",
             )
+        if any((self.start.position[2], *self.start.rpy_deg[:2], *self.start.velocity)):
+            problem = "a flight starts disarmed, at rest on the ground. Give only x, y and the yaw"
+            raise FieldError(problem, "start")
         for index, fault in enumerate(self.faults):
             if isinstance(fault, SensorFault) and getattr(self.sensors, fault.sensor) is None:
                 problem = f"this fault needs the {fault.sensor}, which is off. Remove the fault"

@@ -11,13 +11,14 @@ from navfuse_ros.errors import InputError
 from navfuse_ros.formats.config import values_from_node
 from navfuse_ros.formats.missions import mission_from_node
 from navfuse_ros.formats.yaml_nodes import compose_file, descendant
+from navfuse_ros.rosflight.board.parameters import DEFAULTS
 from navfuse_ros.settings.declaration import Declaration, changed
 from navfuse_ros.sim.flight.airframe import AIRFRAMES, Airframe
 from navfuse_ros.sim.flight.receiver import RECEIVERS
 from navfuse_ros.sim.flight.scenario import Scenario
 from navfuse_ros.sim.flight.spec_reader import SpecReader, is_blank
 from navfuse_ros.sim.flight.wind import WINDS, Wind
-from navfuse_ros.sim.sampling import seeded
+from navfuse_ros.sim.sampling import ANTENNA_FRAME, IMU_FRAME, seeded
 from navfuse_ros.sim.spec import PERFECT_IMU, Gnss, ImuErrors
 
 FORMAT = 1
@@ -32,6 +33,8 @@ _KEYS = [
     "format",
     *(f.name for f in dataclasses.fields(Scenario) if f.name not in ("seed", "drawn")),
 ]
+_PARAMETERS = {kind: Declaration(0, "", kind, limits=(-1e9, 1e9)) for kind in (int, float)}
+_FRAMES = {"rosflight.imu_frame": IMU_FRAME, "rosflight.antenna_frame": ANTENNA_FRAME}
 _BOUNDS = Declaration((), "", tuple, length=2)
 
 
@@ -81,17 +84,27 @@ class ScenarioFile:
         given = self._reader.entries(root, "a scenario", _KEYS)
         usual = {"title": self.path.stem, "seed": seed, "drawn": drawn}
         mission, settings = given.pop("mission", None), given.pop("settings", None)
+        if parameters := given.pop("firmware", None):
+            usual["firmware"] = self._parameters(parameters)
         if mission and not is_blank(mission):
             usual["mission"] = mission_from_node(mission, str(self.path))
         scenario: Scenario = self._reader.build(Scenario, root, given, usual)
         if settings and not is_blank(settings) and not isinstance(settings, yaml.MappingNode):
             raise self._reader.error(settings, "settings must be lines like `estimator: filter`")
         # With one origin, the estimate and the truth are in the same `map`.
-        values = {"map.origin": scenario.origin} | values_from_node(settings, self.path)
+        values = {"map.origin": scenario.origin, **_FRAMES} | values_from_node(settings, self.path)
         try:
             return dataclasses.replace(scenario, settings=changed(scenario.settings, values))
         except InputError as error:
             raise self._reader.error(settings or root, str(error)) from None
+
+    def _parameters(self, node: yaml.Node) -> dict[str, float]:
+        given = self._reader.entries(node, "firmware", [name.lower() for name in DEFAULTS])
+        return {
+            name: self._reader.declared(_PARAMETERS[type(default)], name, given[name.lower()])
+            for name, default in DEFAULTS.items()
+            if name.lower() in given
+        }
 
     def _settled(
         self, node: yaml.Node, name: str, share_of: Callable[[str], float], drawn: dict[str, float]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import count
 
-from navfuse_ros.settings.declaration import Section
+from navfuse_ros.settings.declaration import Section, setting
 from navfuse_ros.sim.flight import board
 from navfuse_ros.sim.flight.declared import FieldError
 from navfuse_ros.sim.flight.faults import Fault, SensorFault
@@ -30,6 +30,7 @@ class Sensors(Section):
     magnetometer: Magnetometer | None = _MAGNETOMETER
     battery: board.BatteryMonitor | None = field(default_factory=board.BatteryMonitor)
     gnss: Gnss | None = RECEIVERS["single"]
+    gnss_on_board: bool = setting(False, "The receiver is the flight controller's own")
     scanner: Scanner | None = field(default_factory=Scanner)
 
     def __post_init__(self) -> None:
