@@ -163,13 +163,13 @@ class RawRecords:
         )
 
     def _check_base(self, base: GnssInput) -> None:
-        first = next(_epochs(base.records(self._base_since)), None)
-        if first is None:
-            _first_time(base)
-        elif first.time <= self._start or any(
-            self._rover_epochs(GpsTime(first.time.ns - _SAME_TIME_NS))
-        ):
-            return
+        has_begun = False
+        for epoch in _epochs(base.records(self._base_since)):
+            if epoch.time.ns >= self._start.ns - _SAME_TIME_NS:
+                if has_begun or any(self._rover_epochs(GpsTime(epoch.time.ns - _SAME_TIME_NS))):
+                    return
+                break
+            has_begun = True
         raise InputError(
             f"the rover and the base have no time in common: {self._name} covers {self.span()}, "
             f"but {base.name} covers {_span(base)}. Name the base's file of the same time."

@@ -47,11 +47,7 @@ class Unpacked:
         # The library's functions hold a whole file in memory and return nothing of a cut one,
         # so its program is run directly.
         program = str(resources.files("hatanaka.bin") / "crx2rnx")
-        with (
-            restored.open("wb") as output,
-            tempfile.TemporaryFile(dir=self._scratch) as errors,
-            suppress(BrokenPipeError),
-        ):
+        with restored.open("wb") as output, tempfile.TemporaryFile(dir=self._scratch) as errors:
             process = subprocess.Popen(
                 [program, "-", "-s"], stdin=subprocess.PIPE, stdout=output, stderr=errors
             )

@@ -53,7 +53,7 @@ class Header:
     def read(self, lines: Iterable[str]) -> None:
         """Raises ValueError for a line without which the body would be misread."""
         for line in lines:
-            label, text = line[60:].strip(), line[:60]
+            label, text = line[60:80].strip(), line[:60]
             try:
                 self._read_layout(label, text)
             except (ValueError, KeyError):

@@ -67,6 +67,7 @@ class ObservationReader:
     def _records(self, batch: list[Block]) -> Iterator[RawGnssRecord]:
         lines = [line for block in batch for line in block.lines]
         rows, malformed = parse_lines(lines, self._header, self._channels, self._tally)
+        self._tally.check_frequencies(rows.frequencies)
         line_starts = np.cumsum([0, *(len(block.lines) for block in batch)])
         row_starts = np.searchsorted(rows.lines, line_starts)
         for index, block in enumerate(batch):

@@ -74,7 +74,9 @@ class GnssDecoder:
                     self._passed.clear()
                 self._last_ns = time.ns
                 if rows:
-                    records.append(self._locks.epoch(time, rows))
+                    epoch = self._locks.epoch(time, rows)
+                    self.tally.check_frequencies(epoch.frequencies)
+                    records.append(epoch)
                     self.counts["epochs"] += 1
         return records
 

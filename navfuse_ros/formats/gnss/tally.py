@@ -2,6 +2,10 @@
 
 from collections import Counter
 
+import numpy as np
+
+from navfuse_ros.geometry.arrays import Array
+
 _LOSSES = {
     "corrupt": "damaged frames or records",
     "undated": "messages that came before the date was known",
@@ -18,6 +22,13 @@ class Tally:
 
     def note(self, text: str) -> None:
         self._notes[text] = None
+
+    def check_frequencies(self, frequencies: Array) -> None:
+        if np.isnan(frequencies).any():
+            self.note(
+                "some GLONASS signals cannot be used, as nothing gives their frequency channel. "
+                "Add GLONASS ephemerides, or have the receiver send MSM5 or MSM7."
+            )
 
     @property
     def warnings(self) -> list[str]:

@@ -143,4 +143,4 @@ def test_memory_does_not_grow_with_length(tmp_path, kind):
         tracemalloc.stop()
         return highest
 
-    assert peak(1600) < 1.2 * peak(500)
+    assert peak(4500) < 1.2 * peak(1500)

@@ -107,6 +107,14 @@ def test_a_missing_slot_list_is_made_up_for(data, files, tmp_path):
     assert np.array_equal(first.frequencies, next(iter(GnssFile(original, "rover"))).frequencies)
 
 
+def test_a_base_may_enclose_the_rover_between_two_epochs_but_not_end_before_it(files, tmp_path):
+    rover = rover_log(tmp_path / "rover", [NAGOYA_S])
+    base = rover_log(tmp_path / "base", [NAGOYA_S - 10, NAGOYA_S + 20])
+    assert len(epochs(raw_records(rover, base, [files["later nav"]]))) == 2
+    with pytest.raises(InputError, match="no time in common"):
+        raw_records(rover, rover_log(base, [NAGOYA_S - 1]), [files["later nav"]])
+
+
 def test_ephemerides_may_cover_only_a_part(files, tmp_path):
     rover = rover_log(tmp_path / "rover", [NAGOYA_S - 86_400, NAGOYA_S])
     merged = raw_records(rover, None, [files["later nav"]])

@@ -245,7 +245,7 @@ def test_what_is_not_used_is_named_once(read):
     lines = line("R03", 2e7, 2e7), line("R04", 2e7), line("I02", 3e7)
     records, warnings = read(header(*types, slots) + epoch(0, *lines) + epoch(1, *lines))
     assert np.array_equal(records[0].frequencies, [1599.75e6, np.nan], equal_nan=True)
-    assert warnings.count("GLONASS signal 3Q, NavIC") == 1
+    assert warnings.count("GLONASS signal 3Q, NavIC") == warnings.count("frequency channel") == 1
 
 
 def test_misdated_and_damaged_epochs_cost_only_themselves(read):
