@@ -30,7 +30,7 @@ def replay_files(
     smooth: bool = False,
 ) -> Summary:
     """Write the results to `out`, all or none. `on_progress` is told the share that is done."""
-    recording = Recording(inputs, settings, base) if base else Recording(inputs, settings)
+    recording = Recording(inputs, settings, base)
     sensors = recording.sensors
     if sensors.keys().isdisjoint({"imu", "fix", "raw_gnss", "wheels"}):
         raise InputError(
