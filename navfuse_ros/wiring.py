@@ -1,6 +1,7 @@
 """Which components run, and how records pass between them in one process."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +14,7 @@ from navfuse_ros.records.sensors import ImuSample, PositionFix, VelocityFix, Whe
 from navfuse_ros.settings.tree import Settings
 
 _TICK_NS = SECOND_NS // 20
+_BACKLOG = 1000  # records that wait for a stalled component, as its queues would hold them
 
 
 def components(settings: Settings) -> dict[str, Callable[[Settings], Component]]:
@@ -31,6 +33,21 @@ def components(settings: Settings) -> dict[str, Callable[[Settings], Component]]
     return chosen
 
 
+def flight_components() -> dict[str, Callable[[Settings], Component]]:
+    """Return the nodes that fly a vehicle on the estimate, as `components` does."""
+    from navfuse_ros.control.controller import Controller
+    from navfuse_ros.guidance.avoidance import Avoidance
+    from navfuse_ros.guidance.mission import Mission
+    from navfuse_ros.rosflight.bridge import Bridge
+
+    return {
+        "mission": Mission,
+        "avoidance": Avoidance,
+        "controller": Controller,
+        "rosflight": Bridge,
+    }
+
+
 class Pipeline:
     """The nodes' components, joined by record type as their topics join them, with no latency.
 
@@ -42,10 +59,8 @@ class Pipeline:
     ) -> None:
         self.components = {name: build(settings) for name, build in components(settings).items()}
         self._on_call = on_call
-        self._takers: dict[type, list[tuple[str, Component]]] = {}
-        for name, component in self.components.items():
-            for kind in component.inputs:
-                self._takers.setdefault(kind, []).append((name, component))
+        self._takers = _takers(self.components)
+        self._ticked = list(self.components.values())
         self._longest_silence_ns = nanoseconds(settings.vehicle.max_coast)
         self._next_tick_ns: int | None = None
 
@@ -58,7 +73,7 @@ class Pipeline:
             # Nothing more happens once a silence has outlasted the coasting.
             stop_ns = min(now_ns, self._next_tick_ns + self._longest_silence_ns)
             for tick_ns in range(self._next_tick_ns, stop_ns, _TICK_NS):
-                for component in self.components.values():
+                for component in self._ticked:
                     if made := component.tick(tick_ns):
                         outputs += made + self._follow(made, tick_ns)
             self._next_tick_ns = now_ns + (self._next_tick_ns - now_ns) % _TICK_NS
@@ -73,6 +88,61 @@ class Pipeline:
                 queue += component.handle(record, now_ns)
                 self._on_call(name, time.perf_counter() - started)
         return queue[len(records) :]
+
+
+class FlightPipeline(Pipeline):
+    """The estimator with all that flies on it. The bridge ticks at its own command rate.
+
+    Feed it at least that often, with empty bytes if nothing has come.
+    """
+
+    def __init__(
+        self, settings: Settings, on_call: Callable[[str, float], None] = lambda *_: None
+    ) -> None:
+        super().__init__(settings, on_call)
+        self.components |= {name: build(settings) for name, build in flight_components().items()}
+        self._period_ns = nanoseconds(1 / settings.rosflight.command_rate)
+        self._next_command_ns = 0
+        self._backlogs: dict[str, deque[Record]] = {}
+        self._connect()
+
+    def feed(self, record: Record, now_ns: int) -> list[Record]:
+        outputs = super().feed(record, now_ns)
+        if now_ns >= self._next_command_ns and "rosflight" not in self._backlogs:
+            self._next_command_ns = now_ns - now_ns % self._period_ns + self._period_ns
+            made = self.components["rosflight"].tick(now_ns)
+            outputs += made + self._follow(made, now_ns)
+        for name, backlog in self._backlogs.items():
+            kinds = self.components[name].inputs
+            backlog.extend(each for each in (record, *outputs) if type(each) in kinds)
+        return outputs
+
+    def stall(self, names: set[str], now_ns: int) -> list[Record]:
+        """Freeze these components and no others. Those that wake are given what they missed."""
+        if names == self._backlogs.keys():
+            return []
+        before = self._backlogs
+        self._backlogs = {name: before.pop(name, deque(maxlen=_BACKLOG)) for name in names}
+        self._connect()
+        outputs: list[Record] = []
+        for name, backlog in before.items():
+            for record in backlog:
+                made = self.components[name].handle(record, now_ns)
+                outputs += made + self._follow(made, now_ns)
+        return outputs
+
+    def _connect(self) -> None:
+        awake = {name: c for name, c in self.components.items() if name not in self._backlogs}
+        self._takers = _takers(awake)
+        self._ticked = [component for name, component in awake.items() if name != "rosflight"]
+
+
+def _takers(parts: dict[str, Component]) -> dict[type, list[tuple[str, Component]]]:
+    takers: dict[type, list[tuple[str, Component]]] = {}
+    for name, component in parts.items():
+        for kind in component.inputs:
+            takers.setdefault(kind, []).append((name, component))
+    return takers
 
 
 def warm_up() -> None:

@@ -14,6 +14,7 @@ from navfuse_ros.cli.play import play
 from navfuse_ros.cli.record import record
 from navfuse_ros.cli.replay import replay
 from navfuse_ros.cli.settings import settings
+from navfuse_ros.cli.sim import sim
 from navfuse_ros.cli.up import up
 from navfuse_ros.errors import InputError
 
@@ -24,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, replay, gnss, up, play, record, doctor, settings, bench):
+for command in (demo, replay, gnss, sim, up, play, record, doctor, settings, bench):
     app.command()(command)
 app.add_typer(calibrate, name="calibrate")
 

@@ -33,7 +33,7 @@ class Run:
         self._started = time.perf_counter()
         self._folder, self._settings = folder, settings
         self._denial, self._log, self._stopwatch = Denial(denied), RunLog(), Stopwatch()
-        self._pipeline = Pipeline(settings, self._stopwatch.add)
+        self._pipeline = self._wire()
         self._now_ns = self._end_ns = 0
         self._smoothed_share: float | None = None
 
@@ -101,13 +101,16 @@ class Run:
             estimator=self._settings.estimator,
             warnings=warnings,
             health=health,
-            denied=denied,
-            start_ns=self._denial.first_ns,
-            wall_s=time.perf_counter() - self._started,
+            denied=[*info.denied, *denied],
+            start_ns=info.start_ns or self._denial.first_ns,
+            wall_s=info.wall_s or time.perf_counter() - self._started,
             timing=self._stopwatch.timings(),
             peak_memory_mb=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         )
         return write_report(self._folder, self._log, info, reference)
+
+    def _wire(self) -> Pipeline:
+        return Pipeline(self._settings, self._stopwatch.add)
 
     def _solutions(self, block: list[tuple[int, Record]], source: str) -> list[Solution]:
         solutions = []

@@ -38,6 +38,7 @@ def render(
     start_ns = (trajectory["start_ns"] or 0) if start_ns is None else start_ns
     timeline = plots.Timeline(start_ns, ((trajectory["end_ns"] or 0) - start_ns) / 1e9, gaps)
     parts = [_header(summary), tag("div", *_tiles(summary), css="tiles"), _warnings(summary)]
+    parts.append(_flights(summary))
     with plot_style():
         if len(outline):
             has_north = trajectory["heading_known_ns"] is not None or bool(trajectory["origin"])
@@ -121,6 +122,23 @@ def _warnings(summary: Summary) -> Html:
         if items
         else Html()
     )
+
+
+def _flights(summary: Summary) -> Html:
+    flights = summary.get("flights", [])
+    figures = ("duration_s", "least_clearance_m", "hardest_landing_m_s", "error_95_m")
+    rows = [
+        [
+            str(flight["seed"]),
+            ": ".join(filter(None, (flight["ending"].replace("_", " "), flight["reason"]))),
+            ", ".join(flight["failsafes"]).replace("_", " "),
+            *(_number(flight[key]) for key in figures),
+        ]
+        for flight in flights
+    ]
+    titles = ["seed", "ending", "failsafes", "time (s)", "clearance (m)", "landing (m/s)"]
+    note = "The rest of this page is of the first." if len(flights) > 1 else ""
+    return _section("Flights", note, table([*titles, "error, 95 % (m)"], rows, text_columns=3))
 
 
 def _track_note(summary: Summary, timeline: plots.Timeline) -> str:

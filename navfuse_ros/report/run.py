@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from navfuse_ros.records.navigation import Health
+from navfuse_ros.report.flights import Outcome
 
 
 GNSS_ALONE = "GNSS alone"
@@ -34,3 +35,4 @@ class RunInfo:
     wall_s: float = 0.0
     timing: Mapping[str, Timing] = field(default_factory=dict)  # by component
     peak_memory_mb: float = 0.0
+    flights: Sequence[Outcome] = ()  # of a closed-loop simulation; the first is the trajectory's

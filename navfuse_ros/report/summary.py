@@ -67,6 +67,7 @@ def summarize(run: RunInfo, log: RunLog, scan: Scan, comparison: Comparison | No
             },
             "warnings": run.warnings,
         }
+        | ({"flights": run.flights} if run.flights else {})
     )
     return summary
 

@@ -56,7 +56,7 @@ def status(run, time_s):
     return [m for t, m in run.heard if t <= time_s and isinstance(m, messages.Status)][-1]
 
 
-@pytest.mark.parametrize("vehicle", [*AIRFRAMES.values(), Airframe(rotors=8, max_thrust=5.5)])
+@pytest.mark.parametrize("vehicle", [*AIRFRAMES.values(), Airframe(rotors=8, mass=3)])
 def test_the_pilot_arms_and_each_airframe_follows_commands(vehicle):
     def axes(t):
         return (0.15, 0.1, 0) if 5 < t < 6 else (0, 0, 0.5 * (t > 6.5))

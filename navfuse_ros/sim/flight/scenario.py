@@ -32,7 +32,7 @@ class Scenario(Section):
     world: tuple[Obstacle, ...] = ()
     gnss_denied: tuple[Obstacle, ...] = ()  # zones, which are not solid
     faults: tuple[Fault, ...] = ()
-    mission: Plan | None = None
+    mission: Plan = field(default_factory=Plan)
     settings: Settings = field(default_factory=Settings)  # of the stack
     seed: int = 0
     drawn: dict[str, float] = field(default_factory=dict)  # the file's random numbers, by name
@@ -61,6 +61,11 @@ class Scenario(Section):
     def place(self) -> Geodetic:
         return Geodetic(*self.origin)
 
+    @property
+    def stalling(self) -> set[str]:
+        """The names of the stack's components that are ever frozen."""
+        return {fault.component for fault in self.faults if isinstance(fault, Stall)}
+
     def stalled(self, time_s: float) -> set[str]:
-        """Return the names of the stack's components that are frozen at this time."""
+        """Return those that are frozen at this time."""
         return {f.component for f in self.faults if isinstance(f, Stall) and f.holds(time_s)}
