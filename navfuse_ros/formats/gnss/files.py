@@ -1,5 +1,6 @@
 """A RINEX, UBX or RTCM 3 file as raw GNSS records."""
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -46,6 +47,8 @@ class GnssFile(GnssInput):
         elif _is_log(self._file):
             self._survey = self._surveyed()
         else:
+            # A damaged gzip file looks foreign too, and is refused as what it is.
+            deque(islice(Lines(self._file.plain).blocks(), _MOST_SURVEYED), maxlen=0)
             raise InputError(
                 f"{path} is not RINEX, and holds no UBX or RTCM 3 frames. Name a file in one of "
                 "those formats; convert others to RINEX with the receiver's own tools."

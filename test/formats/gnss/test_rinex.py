@@ -271,6 +271,7 @@ def test_misdated_and_damaged_epochs_cost_only_themselves(read):
         (header(GPS_TYPES, (f"{'':48}XYZ", "TIME OF FIRST OBS")), "XYZ"),
         (header(GPS_TYPES) + event(4, ("G    3 C1C", TYPES)), "in the middle"),
         (b"\x1f\x9d\x90" + 100 * b"\xff", "cannot unpack"),
+        (gzip.compress(b"", mtime=0)[:10] + 100 * b"\xff", "damaged gzip"),
     ],
 )
 def test_refusals_name_the_cause(read, content, cause):
