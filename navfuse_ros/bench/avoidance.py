@@ -10,7 +10,7 @@ from navfuse_ros.bench.avoidance_vehicle import Flight
 from navfuse_ros.bench.figure import Figure
 from navfuse_ros.settings.guidance import AvoidanceSettings
 from navfuse_ros.settings.tree import Settings
-from navfuse_ros.sim.flight.obstacles import ClosedDoor, Cylinder, CylinderField
+from navfuse_ros.sim.flight.obstacles import Box, ClosedDoor, Cylinder, CylinderField
 from navfuse_ros.sim.sampling import seeded
 
 _FIELD_RUNS, _OTHER_RUNS = 1500, 50
@@ -56,14 +56,17 @@ def cross_field(seed: int, settings: Settings) -> Outcome:
 
 
 def wait_at_door(seed: int, settings: Settings) -> Outcome:
-    """Press on a closed door for 30 s, and then take a new route out by the side."""
+    """Press on a closed door for 30 s. Only then does the side open, and a route lead there."""
     door = ClosedDoor()
-    flight, speed = Flight([door], seed, settings), seeded(seed, "speed").uniform(1, 5)
+    shutter = Box(centre=(door.distance / 2, door.width / 2), size=(door.width, 0.2, door.height))
+    flight, speed = Flight([door, shutter], seed, settings), seeded(seed, "speed").uniform(1, 5)
     waited_from_s = math.inf
     while flight.time_s < min(waited_from_s + _DOOR_WAIT_S, _FIELD_TIME_S):
         _travel(flight, complex(door.distance + 5), speed, by_velocity=bool(seed % 2))
         if flight.vehicle.position.real > door.distance - 2:
             waited_from_s = min(waited_from_s, flight.time_s)
+    flight.world.solids.remove(shutter)
+    flight.world.add([])
     for goal in (complex(door.distance / 2), complex(door.distance / 2, 2 * door.width)):
         while abs(flight.vehicle.position - goal) > _ARRIVED:
             if flight.time_s > _FIELD_TIME_S:

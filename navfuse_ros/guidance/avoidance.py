@@ -1,13 +1,15 @@
 """The `avoidance` component: a filter between any source of setpoints and the controller."""
 
+import cmath
 import math
 from typing import ClassVar
 
 import numpy as np
 
+from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.timescales import nanoseconds
-from navfuse_ros.guidance.helm import Choice, Helm, Wish, setpoint_of, velocity_of
-from navfuse_ros.guidance.odometry import Odometry
+from navfuse_ros.guidance.helm import Choice, Helm, Surroundings, Wish, setpoint_of
+from navfuse_ros.guidance.odometry import LARGEST, Odometry
 from navfuse_ros.guidance.scanner import Scanner, Unusable
 from navfuse_ros.records.avoidance import AvoidanceStatus, Manoeuvre
 from navfuse_ros.records.component import Record
@@ -19,7 +21,6 @@ from navfuse_ros.settings.tree import Settings
 
 _STATUS_NS = nanoseconds(0.095)
 _LONG_AGO_NS = -(2**62)
-_FURTHEST = 1e9  # m or m/s; no product of such numbers overflows
 _STOP = Setpoint(0, np.full(3, math.nan), np.zeros(3))
 _NO_SCAN = "no scan is arriving. With no scanner, set avoidance.enabled=false"
 
@@ -27,10 +28,14 @@ _NO_SCAN = "no scan is arriving. With no scanner, set avoidance.enabled=false"
 def _is_sound(wanted: Setpoint) -> bool:
     optional = [*wanted.position.tolist(), wanted.yaw]
     return (
-        not any(abs(number) > _FURTHEST for number in optional)
-        and math.hypot(*wanted.velocity.tolist(), wanted.yaw_rate) < _FURTHEST
+        not any(abs(number) > LARGEST for number in optional)
+        and math.hypot(*wanted.velocity.tolist(), wanted.yaw_rate) < LARGEST
         and wanted.speed_limit >= 0
     )
+
+
+def _planar(length: float, bearing: float) -> Array:
+    return np.array([length * math.cos(bearing), length * math.sin(bearing)])
 
 
 class Avoidance:
@@ -53,8 +58,7 @@ class Avoidance:
         self._moving = False  # whether the last setpoint sent needs a stop to follow it
         self._unsound = 0
         self._wish, self._choice = Wish(), Choice(Manoeuvre.BLIND)
-        self._obstacles, self._clearance = np.empty((0, 2)), math.inf  # offsets from `_centre`
-        self._centre = np.zeros(3)
+        self._around: Surroundings | None = None
 
     def handle(self, record: Record, now_ns: int) -> list[Record]:
         if isinstance(record, LocalOdometry):
@@ -136,32 +140,30 @@ class Avoidance:
         return [setpoint_of(choice, wanted, self._odometry.body, stamp_ns)] if speaks else []
 
     def _decide(self, wanted: Setpoint, now_ns: int) -> None:
-        body, helm, now_s = self._odometry.body, self._helm, now_ns * 1e-9
         self._choice = Choice(Manoeuvre.BLIND)
-        if body is None:
+        if (body := self._odometry.body) is None:
             return
-        self._centre, self._obstacles = body.position, helm.memory.obstacles(body)
-        self._clearance = float(np.hypot(*self._obstacles.T).min(initial=math.inf))
-        self._wish = helm.wish(wanted, body)
+        self._around = Surroundings(self._helm.memory, body, now_ns * 1e-9)
+        self._wish = self._helm.wish(wanted, body)
         if not self._blindness(now_ns):
-            reflex = helm.reflex(self._obstacles, self._clearance, body, now_s)
-            self._choice = reflex or helm.choose(wanted, self._wish, self._obstacles, body, now_s)
+            self._choice = self._helm.choose(wanted, self._wish, self._around)
 
     def _status(self, now_ns: int) -> AvoidanceStatus:
-        settings, choice, reason = self._settings, self._choice, self._blindness(now_ns)
-        length = min(choice.speed * settings.look_ahead, self._wish.distance or math.inf)
-        way = np.array([math.cos(choice.bearing), math.sin(choice.bearing)])
-        manoeuvre = Manoeuvre.BLIND if reason else choice.manoeuvre
+        settings, wish, around = self._settings, self._wish, self._around
+        chosen, reason = self._choice.velocity, self._blindness(now_ns)
+        manoeuvre = Manoeuvre.BLIND if reason else self._choice.manoeuvre
+        length = min(abs(chosen) * settings.look_ahead, wish.distance)
+        position = around.body.position if around else np.zeros(3)
         return AvoidanceStatus(
             stamp_ns=self._odometry.stamp_at(now_ns),
             manoeuvre=manoeuvre if settings.enabled else Manoeuvre.OFF,
             reason=reason,
-            position=self._centre,
-            wanted=velocity_of(self._wish),
-            chosen=velocity_of(choice),
-            cushion_end=self._centre[:2] + length * way,
+            position=position,
+            wanted=_planar(wish.speed, wish.bearing),
+            chosen=_planar(*cmath.polar(chosen)),
+            cushion_end=position[:2] + _planar(length, cmath.phase(chosen)),
             inner_radius=settings.inner_radius,
             outer_radius=settings.outer_radius,
-            obstacles=self._centre[:2] + self._obstacles,
-            clearance=self._clearance,
+            obstacles=position[:2] + around.obstacles if around else np.empty((0, 2)),
+            clearance=around.clearance if around else math.inf,
         )

@@ -1,5 +1,9 @@
-"""From a wanted setpoint and the memory of obstacles to a safe setpoint."""
+"""From a wanted setpoint and the memory of obstacles to a safe one.
 
+Horizontal vectors are complex numbers, x + y j in `odom`.
+"""
+
+import cmath
 import math
 from typing import NamedTuple
 
@@ -16,10 +20,11 @@ from navfuse_ros.records.flight import Setpoint
 from navfuse_ros.settings.tree import Settings
 
 _NEAR = 0.5  # m from a goal, within which it is neither steered for nor turned to
-_LEAD_S = 0.5
 _CREEP = 0.1  # m/s
+_LEAD_S = 0.5  # for which the present velocity lasts, whatever is commanded
 _APPROACH_SHARE = 0.7  # of the stoppable speed, so that an approach does not end in braking
-_REPULSION_RATE, _FASTEST_REPULSION = 5.0, 1.0  # 1/s, m/s
+_NUDGE_RATE, _REPULSION_RATE = 1.0, 5.0  # m/s for each metre into the outer and the inner cushion
+_FASTEST_REPULSION = 1.0  # m/s
 _SIDE_VIEW = math.radians(50)  # of the view, needed on each side of the way
 _ALL_ROUND = math.radians(170)
 
@@ -34,13 +39,20 @@ class Wish(NamedTuple):
 
 class Choice(NamedTuple):
     manoeuvre: Manoeuvre
-    bearing: float = 0.0
-    speed: float = 0.0
+    velocity: complex = 0j
     yaw: float = math.nan  # in place of the wanted one, to point the scanner
 
 
-def velocity_of(move: Wish | Choice) -> Array:
-    return np.array([move.speed * math.cos(move.bearing), move.speed * math.sin(move.bearing)])
+class Surroundings:
+    """The obstacles at one instant, as offsets."""
+
+    def __init__(self, memory: Memory, body: Body, now_s: float) -> None:
+        self.body, self.now_s = body, now_s
+        self.obstacles: Array = memory.obstacles(body)  # from the vehicle
+        self.clearance = float(np.abs(self.obstacles.view(complex)).min(initial=math.inf))
+        self.velocity = complex(*body.velocity[:2].tolist())
+        # From where momentum takes it before a new command tells.
+        self.ahead: Array = (self.obstacles.view(complex) - _LEAD_S * self.velocity).view(float)
 
 
 class Helm:
@@ -52,81 +64,99 @@ class Helm:
         self.memory = Memory(self._settings, reach)
 
     def wish(self, wanted: Setpoint, body: Body) -> Wish:
-        x, y = (0.0 if math.isnan(e) else e for e in (wanted.position - body.position)[:2].tolist())
-        distance, (east, north) = math.hypot(x, y), wanted.velocity[:2].tolist()
-        most = min(wanted.speed_limit, self._controller.max_speed)
-        speed = min(self._brakes.speed(distance), most)
-        if not (east or north):
-            return Wish(math.atan2(y, x), speed, distance)
-        if distance:
-            east, north = east + speed * x / distance, north + speed * y / distance
-        speed = min(math.hypot(east, north), self._controller.max_speed)
-        return Wish(math.atan2(north, east), speed, math.inf)
+        x, y, _ = (wanted.position - body.position).tolist()
+        distance, bearing = cmath.polar(complex(*(0.0 if math.isnan(e) else e for e in (x, y))))
+        most = self._controller.max_speed
+        speed = min(self._brakes.speed(distance), wanted.speed_limit, most)
+        if not (velocity := complex(*wanted.velocity[:2].tolist())):
+            return Wish(bearing, speed, distance)
+        speed, bearing = cmath.polar(velocity + cmath.rect(speed, bearing))
+        return Wish(bearing, min(speed, most), math.inf)
 
-    def reflex(self, obstacles: Array, clearance: float, body: Body, now_s: float) -> Choice | None:
-        """Return what must be done whatever is wanted, if anything."""
-        inner = self._settings.inner_radius
-        if clearance < inner:
-            x, y = repulsion(obstacles, inner)
-            speed = math.hypot(x, y) * (_REPULSION_RATE + _CREEP / (inner - clearance))
-            bearing, speed = math.atan2(y, x), min(speed, _FASTEST_REPULSION)
-            seen = self.memory.seen_distance(body, bearing, _NEAR, now_s)
-            most = max(self._brakes.speed(seen), self._settings.blind_speed)
-            return Choice(Manoeuvre.REPELLING, bearing, min(speed, most))
-        east, north, _ = body.velocity.tolist()
-        speed, free = (
-            math.hypot(east, north),
-            free_distance(obstacles, math.atan2(north, east), inner),
-        )
-        return Choice(Manoeuvre.BRAKING) if speed > max(self._brakes.speed(free), _CREEP) else None
-
-    def choose(
-        self, wanted: Setpoint, wish: Wish, obstacles: Array, body: Body, now_s: float
-    ) -> Choice:
-        settings = self._settings
-        turn, speed = self._steer(wish, obstacles, body)
+    def choose(self, wanted: Setpoint, wish: Wish, around: Surroundings) -> Choice:
+        if reflex := self._reflex(around):
+            return reflex
+        turn, speed = self._steer(wish, around)
         bearing = wish.bearing + turn
         self._last_bearing = bearing if turn else math.nan
         yaw = self._facing(wanted, wish, bearing)
         if speed < min(wish.speed, _CREEP / 2):
-            return Choice(Manoeuvre.BLOCKED, yaw=yaw)
+            return Choice(Manoeuvre.BLOCKED, self._nudge(around), yaw)
 
         unhindered = speed == wish.speed and not turn
-        if unhindered and wish.distance < math.inf:
+        if unhindered and _NEAR < wish.distance < math.inf:
             # The controller may close on a goal faster than the wish, which is cautious.
             agile = math.sqrt(2 * self._controller.max_acceleration * wish.distance)
             speed = min(agile, wanted.speed_limit, self._controller.max_speed)
-        free = free_distance(obstacles, bearing, settings.inner_radius)
-        most = max(_APPROACH_SHARE * self._brakes.speed(free), _CREEP)
-        needed = min(self._brakes.distance(speed), wish.distance)
-        seen = self.memory.seen_distance(body, bearing, needed, now_s)
-        off_centre = abs(wrapped(bearing - body.yaw - self._scanner.centre))
-        must_turn_first = not math.isnan(yaw) and off_centre > self._scanner.half_view
-        blind_speed = 0.0 if must_turn_first else settings.blind_speed
-        if wish.distance < _NEAR:
-            blind_speed = max(blind_speed, wish.speed)  # holding a place is not travel
-        most = min(most, max(self._brakes.speed(seen), blind_speed))
-        if unhindered and (speed <= most or (wish.distance < _NEAR and wish.speed <= most)):
-            return Choice(Manoeuvre.CLEAR, bearing, wish.speed, yaw)
-        return Choice(
-            Manoeuvre.STEERING if turn else Manoeuvre.SLOWED, bearing, min(speed, most), yaw
-        )
+        most = self._safe_speed(Wish(bearing, speed, wish.distance), yaw, around)
+        if unhindered and speed <= most:
+            return Choice(Manoeuvre.CLEAR, cmath.rect(wish.speed, bearing), yaw)
+        way, speed = cmath.rect(1, bearing), min(speed, most)
+        if unhindered:
+            return Choice(Manoeuvre.SLOWED, speed * way, yaw)
+        # Only across the way: it centres the vehicle in a gap, and cannot keep it out of one.
+        aside = (self._nudge(around) / way).imag
+        return Choice(Manoeuvre.STEERING, complex(speed, aside) * way, yaw)
 
-    def _steer(self, wish: Wish, obstacles: Array, body: Body) -> tuple[float, float]:
+    def _reflex(self, around: Surroundings) -> Choice | None:
+        """Return what must be done whatever is wanted, if anything."""
+        inner = self._settings.inner_radius
+        if around.clearance < inner:
+            rate = _REPULSION_RATE + _CREEP / (inner - around.clearance)
+            push = rate * complex(*repulsion(around.obstacles, inner))
+            return Choice(Manoeuvre.REPELLING, self._retreat(push + self._nudge(around), around))
+        speed, bearing = cmath.polar(around.velocity)
+        free = free_distance(around.obstacles, bearing, inner)
+        if speed > max(self._brakes.speed(free), _CREEP):
+            return Choice(Manoeuvre.BRAKING, self._nudge(around))
+        return None
+
+    def _nudge(self, around: Surroundings) -> complex:
+        push = complex(*repulsion(around.ahead, self._settings.outer_radius))
+        return self._retreat(_NUDGE_RATE * push, around)
+
+    def _retreat(self, velocity: complex, around: Surroundings) -> complex:
+        speed, bearing = cmath.polar(velocity)
+        if speed <= self._settings.blind_speed:
+            return velocity
+        seen = self.memory.seen_distance(around.body, bearing, _NEAR, around.now_s)
+        most = max(self._brakes.speed(seen), self._settings.blind_speed)
+        return cmath.rect(min(speed, most, _FASTEST_REPULSION), bearing)
+
+    def _steer(self, wish: Wish, around: Surroundings) -> tuple[float, float]:
         settings = self._settings
-        if wish.distance < 2 * _NEAR or not wish.speed:
+        if not wish.speed:
+            return 0.0, 0.0
+        if wish.distance < settings.outer_radius + _NEAR:
             # The outer cushion would keep the vehicle from a goal that lies within it.
-            free = free_distance(obstacles, wish.bearing, settings.inner_radius)
-            if free >= wish.distance or not wish.speed:
+            free = free_distance(around.obstacles, wish.bearing, settings.inner_radius)
+            if free >= wish.distance:
                 return 0.0, wish.speed
             if wish.distance < _NEAR:
                 return 0.0, min(wish.speed, free / settings.look_ahead)
-        cushions = settings.inner_radius, settings.outer_radius, settings.look_ahead
-        # The cushions start where momentum takes the vehicle before a new command tells.
-        lead = _LEAD_S * body.velocity[:2]
-        onward = lead[0] * math.cos(wish.bearing) + lead[1] * math.sin(wish.bearing)
+        onward = _LEAD_S * (around.velocity * cmath.rect(1, -wish.bearing)).real
         move = wish.bearing, wish.speed, max(wish.distance - onward, _NEAR)
-        return steer(obstacles - lead, move, self._last_bearing, cushions)
+        cushions = settings.inner_radius, settings.outer_radius, settings.look_ahead
+        return steer(around.ahead, move, self._last_bearing, cushions)
+
+    def _safe_speed(self, move: Wish, yaw: float, around: Surroundings) -> float:
+        """Return the speed from which it stops short of obstacles, and of what it has not seen."""
+        body, scanner = around.body, self._scanner
+        free = free_distance(around.obstacles, move.bearing, self._settings.inner_radius)
+        most = max(_APPROACH_SHARE * self._brakes.speed(free), _CREEP)
+        if move.distance < _NEAR:
+            return most  # holding a place is not travel
+        needed = min(self._brakes.distance(move.speed), move.distance)
+        seen = self.memory.seen_distance(body, move.bearing, needed, around.now_s)
+        out_of_view = abs(wrapped(move.bearing - body.yaw - scanner.centre)) > scanner.half_view
+        blind_speed = self._settings.blind_speed
+        if out_of_view and not math.isnan(yaw):
+            blind_speed = 0.0  # it looks first
+        elif out_of_view:
+            # What was seen of an obstacle may have a far side, so the wider cushion must be free.
+            room = free_distance(around.obstacles, move.bearing, self._settings.outer_radius)
+            blind_speed = min(blind_speed, self._brakes.speed(room))
+        return min(most, max(self._brakes.speed(seen), blind_speed))
 
     def _facing(self, wanted: Setpoint, wish: Wish, bearing: float) -> float:
         """A velocity's own yaw is left alone, since its sender may be steering by it."""
@@ -147,12 +177,12 @@ class Helm:
 
 def setpoint_of(choice: Choice, wanted: Setpoint, body: Body | None, stamp_ns: int) -> Setpoint:
     position, velocity, limit = wanted.position, wanted.velocity, wanted.speed_limit
-    is_goal = not (velocity[:2].any() or np.isnan(position[:2]).any())
-    if choice.manoeuvre is Manoeuvre.SLOWED and is_goal and choice.speed:
-        limit = choice.speed
+    slowed = choice.manoeuvre is Manoeuvre.SLOWED and choice.velocity
+    if slowed and not (velocity[:2].any() or np.isnan(position[:2]).any()):
+        limit = abs(choice.velocity)
     elif choice.manoeuvre not in (Manoeuvre.CLEAR, Manoeuvre.OFF):
         position = np.array([math.nan, math.nan, position[2]])
-        velocity = np.array([*velocity_of(choice), velocity[2]])
+        velocity = np.array([choice.velocity.real, choice.velocity.imag, velocity[2]])
     if choice.manoeuvre is Manoeuvre.BLIND:
         velocity[2] = min(velocity[2], 0.0)
         if body is None or position[2] > body.position[2]:

@@ -7,13 +7,11 @@ import numpy as np
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.earth import Geodetic, TangentFrame
 from navfuse_ros.geometry.rotations import matrix_from_quaternion, matrix_from_vector
-from navfuse_ros.guidance.odometry import yaw_of
+from navfuse_ros.guidance.odometry import LARGEST, yaw_of
 from navfuse_ros.guidance.refusal import Refusal, require_finite
 from navfuse_ros.records.mission import Frame, Place
 from navfuse_ros.records.navigation import Localization
 from navfuse_ros.records.sensors import FixType
-
-_FURTHEST = 1e7  # m; no sum or square of such coordinates overflows
 
 
 class Locator:
@@ -34,7 +32,7 @@ class Locator:
         motion = localization.solution.motion
         spread = motion.pose_covariance[:2, :2]
         parts = localization.odom_position, motion.position, spread, localization.origin or 0.0
-        if not all(np.isfinite(part).all() for part in parts):
+        if not all((np.abs(part) < LARGEST).all() for part in parts):
             return False
         if not 0.5 < np.linalg.norm(localization.odom_orientation) < 2:
             return False
@@ -91,8 +89,8 @@ class Locator:
         """Return a place in `map`, at `present_z` if it has no height."""
         require_finite("a coordinate", place.x, place.y, place.z)
         position = np.array([place.x, place.y, place.z or 0.0], float)
-        if np.abs(position).max() > _FURTHEST:
-            raise Refusal(f"a coordinate is beyond {_FURTHEST:g}")
+        if np.abs(position).max() > LARGEST:
+            raise Refusal(f"a coordinate is beyond {LARGEST:g}")
         if place.frame.is_geodetic:
             position = self._from_earth(place, present_z)
         elif place.frame is Frame.HOME:

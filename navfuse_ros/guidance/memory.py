@@ -6,6 +6,7 @@ import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.compiled import compilable, compiled
+from navfuse_ros.geometry.small import plus, row
 from navfuse_ros.guidance.odometry import Body
 from navfuse_ros.guidance.sweep import (
     BASE,
@@ -17,7 +18,6 @@ from navfuse_ros.guidance.sweep import (
     Sweep,
     X,
     Y,
-    Z,
     bearing_index,
 )
 from navfuse_ros.settings.guidance import AvoidanceSettings
@@ -27,23 +27,26 @@ _HEIGHT, _TIME, _VARIANCE = 3, 4, 5
 _MOST_POINTS = 4096
 _CELL = 0.05  # m; one point is kept in each
 _SLOTS = 8192
-_SAME_SURFACE = 0.15  # m behind a return, within which an old point is that return
-_MOST_DRIFT = 0.15  # m; beyond this, old points would close the gap that the vehicle came through
+_SAME_SURFACE = 0.15  # m from a return, within which an old point is that return
+_MOST_DRIFT = 0.3  # m; beyond this, old points would close the gap that the vehicle came through
 _VIEWS, _VIEW_SPACING_S = 40, 0.25  # so free space is believed for 10 s
 _PROBE_STEP = 0.2  # m
 
 
 @compilable
-def _is_superseded(
-    point: Array, platform: Array, table: Array, slopes: tuple[float, float]
-) -> bool:
-    x, y = point[X] - platform[SENSOR, 0], point[Y] - platform[SENSOR, 1]
-    bearing, distance = bearing_index(x, y), math.sqrt(x * x + y * y)
-    # At the rim of the view nothing is erased, or what slid out slowly would be worn away.
-    if table[bearing - 2, SIGHT] == 0 or table[(bearing + 2) % BEARINGS, SIGHT] == 0:
-        return False
-    in_fan = slopes[0] <= (point[Z] - platform[SENSOR, 2]) / distance <= slopes[1]
-    return in_fan and table[bearing, SIGHT] > 0 and distance < table[bearing, LEVEL] + _SAME_SURFACE
+def _superseded_ranges(table: Array) -> Array:
+    """Return on each bearing the range within which an old point is seen again, or seen through.
+
+    At an outline and at the rim of the view it is neither, or a surface that slid out of sight
+    slowly would be worn away.
+    """
+    ranges = np.empty(BEARINGS)
+    for k in range(BEARINGS):
+        beside = max(table[k - 2, RANGE], table[k + 2 - BEARINGS, RANGE])
+        level = min(table[k - 1, LEVEL], table[k, LEVEL], table[k + 1 - BEARINGS, LEVEL])
+        face_on = beside < table[k, RANGE] + 2 * _SAME_SURFACE and table[k, RANGE] < math.inf
+        ranges[k] = table[k, RANGE] + _SAME_SURFACE if face_on else level - _SAME_SURFACE
+    return ranges
 
 
 @compilable
@@ -75,18 +78,18 @@ def _merged(
             new[count, _HEIGHT] = platform[BASE, 2]
             new[count, _TIME], new[count, _VARIANCE] = label
             count += 1
-    for point in old:
-        if (
-            count < len(new)
-            and point[_TIME] > bounds[0]
-            and (point[X] - platform[BASE, 0]) ** 2 + (point[Y] - platform[BASE, 1]) ** 2
-            < bounds[1] ** 2
-            and abs(point[_HEIGHT] - platform[BASE, 2]) < bounds[2]
-            and not _is_superseded(point, platform, table, slopes)
-            and _is_first_in_cell(cells, point[X], point[Y])
-        ):
+    (earliest, reach, layer), sensor = bounds, row(platform, SENSOR)
+    superseded = _superseded_ranges(table)
+    for i in range(len(old)):
+        if old[i, _TIME] <= earliest or abs(old[i, _HEIGHT] - platform[BASE, 2]) > layer:
+            continue
+        x, y, z = plus(row(old, i), -1.0, sensor)
+        distance = math.sqrt(x * x + y * y)
+        if distance < superseded[bearing_index(x, y)] and slopes[0] <= z / distance <= slopes[1]:
+            continue
+        if count < len(new) and distance < reach and _is_first_in_cell(cells, old[i, X], old[i, Y]):
             for column in range(6):
-                new[count, column] = point[column]
+                new[count, column] = old[i, column]
             count += 1
     return new[:count]
 
@@ -94,10 +97,10 @@ def _merged(
 @compiled
 def _nearest(points: Array, x0: float, y0: float, variance: float) -> Array:
     ranges, offsets = np.full(BEARINGS, math.inf), np.empty((BEARINGS, 2))
-    for point in points:
-        x, y = point[X] - x0, point[Y] - y0
+    for i in range(len(points)):
+        x, y = points[i, X] - x0, points[i, Y] - y0
         bearing, distance = bearing_index(x, y), math.sqrt(x * x + y * y)
-        drift = min(math.sqrt(max(variance - point[_VARIANCE], 0.0)), _MOST_DRIFT, distance / 2)
+        drift = min(math.sqrt(max(variance - points[i, _VARIANCE], 0.0)), _MOST_DRIFT, distance / 2)
         if 0 < distance - drift < ranges[bearing]:
             ranges[bearing], share = distance - drift, 1 - drift / distance
             offsets[bearing, 0], offsets[bearing, 1] = share * x, share * y

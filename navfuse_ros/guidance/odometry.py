@@ -8,6 +8,8 @@ from navfuse_ros.geometry.rotations import matrix_from_quaternion
 from navfuse_ros.geometry.timescales import SECOND_NS
 from navfuse_ros.records.navigation import LocalOdometry
 
+LARGEST = 1e12  # no product of such numbers overflows, and none of them is a real one
+
 
 def wrapped(angle: float) -> float:
     return math.remainder(angle, math.tau)
@@ -56,12 +58,11 @@ class Odometry:
         motion, last = odometry.motion, self.body
         if last is not None and 0 <= last.stamp_ns - odometry.stamp_ns < SECOND_NS:
             return None
-        numbers = motion.position.tolist() + motion.velocity.tolist()
-        if not math.isfinite(sum(numbers + motion.angular_velocity.tolist())):
+        body, twist = Body(odometry), motion.velocity.tolist() + motion.angular_velocity.tolist()
+        if not math.hypot(*motion.position.tolist(), *twist, body.drift_variance) < LARGEST:
             return None
         if not 0.5 < math.hypot(*motion.orientation.tolist()) < 2:
             return None
-        body = Body(odometry)
         if last is not None and self.age(now_ns) > 1 and body.drift_variance < last.drift_variance:
             self.restarts += 1
         self.body, self._heard_ns = body, now_ns
