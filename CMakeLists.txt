@@ -5,6 +5,7 @@ find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(geometry_msgs REQUIRED)
+find_package(service_msgs REQUIRED)  # now, not by the generator, so that it is repaired too
 find_package(std_msgs REQUIRED)
 include(cmake/repair_wheel_targets.cmake)
 
@@ -39,7 +40,7 @@ function(install_executable name module arguments)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/executables/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
-foreach(node imu backend gnss)
+foreach(node imu backend gnss rosflight)
   install_executable(${node} nodes.main "\"${node}\"")
 endforeach()
 install_executable(navfuse cli.main "")

@@ -13,7 +13,7 @@ from navfuse_ros.settings.declaration import Declaration, Value, changed, walk
 from navfuse_ros.settings.tree import Settings
 
 FORMAT = 1
-_NODES = ("imu", "backend", "gnss")
+_NODES = ("imu", "backend", "gnss", "rosflight")
 _WILDCARDS = ("*", "**")
 _PARAMETERS = "ros__parameters"
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")

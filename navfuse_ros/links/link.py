@@ -6,6 +6,7 @@ import socket
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -62,11 +63,14 @@ class LinkStatus:
 class Link:
     """Opens its endpoint again, ever less often, when it fails or is silent for `timeout_s`.
 
-    Nothing written is kept for a later connection.
+    Nothing written is kept for a later connection. The link's thread calls `on_data` whenever
+    there is more to read.
     """
 
-    def __init__(self, endpoint: Endpoint, timeout_s: float) -> None:
-        self.name = endpoint.name
+    def __init__(
+        self, endpoint: Endpoint, timeout_s: float, on_data: Callable[[], None] = lambda: None
+    ) -> None:
+        self.name, self._on_data = endpoint.name, on_data
         self.status = LinkStatus()
         self._endpoint, self._timeout_s = endpoint, timeout_s
         self._lock = threading.RLock()
@@ -151,6 +155,7 @@ class Link:
             if (held or connection in readable) and (data := connection.receive()):
                 heard = time.monotonic()
                 self._keep(data)
+                self._on_data()
             if writable and (rest := rest or self._next_message()):
                 sent = connection.send(rest)
                 rest = rest[sent:]

@@ -1,6 +1,7 @@
 """A node's health on /diagnostics (REP 107) and, when it turns bad, in the log."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
@@ -59,13 +60,15 @@ class Diagnostics:
         self._publisher.publish(array)
 
     def _log_change(self, health: Health) -> None:
-        if health.level == self._levels.get(health.part, Level.OK):
-            return
-        # rclpy ties a severity to each call site, so these cannot be one call.
-        logger, text = self._node.get_logger(), f"{health.part}: {health.message}"
-        if health.level == Level.ERROR:
-            logger.error(text)
-        elif health.level == Level.WARN:
-            logger.warning(text)
-        else:
-            logger.info(text)
+        if health.level != self._levels.get(health.part, Level.OK):
+            log_at(self._node.get_logger(), health.level, f"{health.part}: {health.message}")
+
+
+def log_at(logger: Any, level: Level, text: str) -> None:
+    # rclpy ties a severity to each call site, so these cannot be one call.
+    if level == Level.ERROR:
+        logger.error(text)
+    elif level == Level.WARN:
+        logger.warning(text)
+    else:
+        logger.info(text)

@@ -16,11 +16,24 @@ def main(name: str) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
     try:
-        _run(name)
+        if name == "rosflight":
+            _run_bridge(name)
+        else:
+            _run(name)
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr)
         return 2
     return 0
+
+
+def _run_bridge(name: str) -> None:
+    from navfuse_ros.nodes.parameters import declare_settings
+    from navfuse_ros.nodes.rosflight_shell import RosflightShell
+    from navfuse_ros.nodes.runtime import ros_runtime
+
+    with ros_runtime(name, sys.argv) as runtime:
+        RosflightShell(runtime, declare_settings(runtime.node))
+        runtime.spin()
 
 
 def _run(name: str) -> None:

@@ -15,7 +15,7 @@ from navfuse_ros.nodes.playlist import (
     recorded_topics,
     standard_topics,
 )
-from navfuse_ros.nodes.profiles import Profile
+from navfuse_ros.nodes.profiles import DRIVERS, Profile
 from navfuse_ros.nodes.runtime import absolute_namespace
 from navfuse_ros.nodes.topics import DIAGNOSTICS, PUBLISHED, SENSORS
 from navfuse_ros.settings.declaration import Value, changed, walk
@@ -90,7 +90,8 @@ def make_plan(
 
 
 def _nodes(profile: Profile, settings: Settings) -> tuple[str, ...]:
-    nodes = tuple(node for node in profile.nodes if node in wiring.components(settings))
+    usable = {*wiring.components(settings), *(() if profile.plays_bag else DRIVERS)}
+    nodes = tuple(node for node in profile.nodes if node in usable)
     if not nodes:
         raise InputError(
             f"profile {profile.name} has no node that these settings run. Add imu to its nodes."

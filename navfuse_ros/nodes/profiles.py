@@ -10,7 +10,8 @@ from navfuse_ros.formats.installed import share_folder
 from navfuse_ros.formats.yaml_nodes import compose_file
 
 FORMAT = 1
-NODES = ("gnss", "imu", "backend")
+DRIVERS = ("rosflight",)  # nodes that only make sense live
+NODES = (*DRIVERS, "gnss", "imu", "backend")
 _SOURCES = ("sensors", "bag", "receiver")
 _KEYS = ("format", "source", "nodes", "rviz")
 

@@ -6,19 +6,31 @@ from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import TwistWithCovarianceStamped
+from geometry_msgs.msg import QuaternionStamped, TwistWithCovarianceStamped, Vector3Stamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import NavSatFix
+from sensor_msgs.msg import (
+    BatteryState,
+    FluidPressure,
+    JointState,
+    Joy,
+    NavSatFix,
+    Range,
+    Temperature,
+    TimeReference,
+)
 from tf2_msgs.msg import TFMessage
 
 from navfuse_ros import msg
 from navfuse_ros.formats import gnss_messages
+from navfuse_ros.formats.messages import SENSOR_TYPES, STANDARD_TOPICS
 from navfuse_ros.nodes import exchange, outputs
+from navfuse_ros.nodes import rosflight_messages as bridge
 from navfuse_ros.nodes.message_classes import make, message_class
-from navfuse_ros.records import sensors
+from navfuse_ros.records import rosflight, sensors
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.exchange import InertialBatch, StateEstimate
+from navfuse_ros.records.flight import Battery, FlightCommand, FlightStatus
 from navfuse_ros.records.gnss import GnssSolution, Ranges
 from navfuse_ros.records.navigation import Localization, LocalOdometry, Solution
 from navfuse_ros.settings.graph import FrameSettings
@@ -29,6 +41,8 @@ SENSOR_QOS = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Reliable matches every subscriber, RViz included.
 OUTPUT_QOS = QoSProfile(depth=100)
 EXCHANGE_QOS = QoSProfile(depth=200)
+# A command that had to be sent again would come too late.
+COMMAND_QOS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Deep enough for an ephemeris of every satellite, and two of each of Galileo's.
 LASTING_QOS = QoSProfile(depth=256, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -60,6 +74,15 @@ def _gnss_route(kind: type, raw_topics: str = RAW_TOPICS) -> Route:
     )
 
 
+def _output(
+    topic: str,
+    message_type: Any,
+    write: Callable[[Any, FrameSettings], Any],
+    read: Callable[[Any], Record] | None = None,
+) -> tuple[Route]:
+    return (Route(Channel(topic, message_type, OUTPUT_QOS), write, read),)
+
+
 TF = Channel("/tf", TFMessage, OUTPUT_QOS)
 TF_STATIC = Channel("/tf_static", TFMessage, LATCHED_QOS)
 DIAGNOSTICS = Channel("/diagnostics", DiagnosticArray, QoSProfile(depth=10))
@@ -68,7 +91,11 @@ PATH = Channel("path", Path, QoSProfile(depth=1))
 
 ROUTES: dict[type, tuple[Route, ...]] = {
     LocalOdometry: (
-        Route(Channel("odometry", Odometry, OUTPUT_QOS), outputs.local_odometry),
+        Route(
+            Channel("odometry", Odometry, OUTPUT_QOS),
+            outputs.local_odometry,
+            bridge.odometry_from_message,
+        ),
         Route(TF, outputs.odom_to_base),
     ),
     Solution: (Route(Channel("odometry/global", Odometry, OUTPUT_QOS), outputs.global_odometry),),
@@ -101,13 +128,29 @@ ROUTES: dict[type, tuple[Route, ...]] = {
             exchange.estimate_from_message,
         ),
     ),
+    FlightCommand: (
+        Route(
+            Channel("flight/command", msg.FlightCommand, COMMAND_QOS),
+            bridge.message_from_command,
+            bridge.command_from_message,
+        ),
+    ),
+    FlightStatus: _output(
+        "flight/status", msg.FlightStatus, bridge.message_from_status, bridge.status_from_message
+    ),
+    Battery: _output(
+        "battery", BatteryState, bridge.message_from_battery, bridge.battery_from_message
+    ),
+    rosflight.BoardAttitude: _output("flight/attitude", QuaternionStamped, bridge.attitude),
+    rosflight.RcChannels: _output("flight/rc", Joy, bridge.channels),
+    rosflight.ActuatorOutputs: _output("flight/outputs", JointState, bridge.actuators),
 }
 
 
 def routes_with(raw_topics: str) -> dict[type, tuple[Route, ...]]:
-    """Return `ROUTES` and those of raw GNSS, which may come from navfuse or from others."""
+    """Return `ROUTES` and those of raw GNSS and sensors, which may come from others too."""
     raw = {kind: (_gnss_route(kind, raw_topics),) for kind in gnss_messages.RAW_GNSS_TOPICS}
-    return ROUTES | raw
+    return ROUTES | raw | _SENSOR_ROUTES
 
 
 # Names of `TopicSettings`; `formats.messages` has their standard topics and their types.
@@ -118,6 +161,18 @@ SENSORS: dict[type, str] = {
     sensors.Pressure: "pressure",
     sensors.MagneticField: "magnetic_field",
     sensors.WheelOdometry: "wheels",
+}
+
+_SENSOR_ROUTES: dict[type, tuple[Route, ...]] = {
+    **{
+        kind: _output(STANDARD_TOPICS[name], message_class(SENSOR_TYPES[name][0]), bridge.sensor)
+        for kind, name in SENSORS.items()
+    },
+    rosflight.ImuTemperature: _output("imu/temperature", Temperature, bridge.temperature),
+    rosflight.Airspeed: _output("airspeed", Vector3Stamped, bridge.airspeed),
+    rosflight.DynamicPressure: _output("airspeed/pressure", FluidPressure, bridge.dynamic_pressure),
+    rosflight.GroundRange: _output("range", Range, bridge.ground_range),
+    rosflight.GnssTime: _output("gnss/time", TimeReference, bridge.gnss_time),
 }
 
 PUBLISHED: dict[str, Channel] = {

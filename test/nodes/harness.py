@@ -91,7 +91,7 @@ class Graph:
             self._runtime.wait(0.02)
         return result
 
-    def call(self, service_type, name, **request):
+    def call(self, service_type, name, /, **request):
         client = self.node.create_client(service_type, name)
         self.until(client.service_is_ready)
         # The answer is lost if the server has not yet discovered this client, so ask again.

@@ -13,7 +13,7 @@ from navfuse_ros.formats.bag_writer import BagWriter
 from navfuse_ros.formats.bags import Bag
 from navfuse_ros.formats.installed import share_folder
 from navfuse_ros.nodes.plan import make_plan
-from navfuse_ros.nodes.profiles import NODES, load_profile
+from navfuse_ros.nodes.profiles import DRIVERS, NODES, load_profile
 from navfuse_ros.nodes.topics import PUBLISHED
 from navfuse_ros.settings.streams import StreamSettings
 from navfuse_ros.settings.tree import Settings
@@ -34,7 +34,7 @@ def renamed(bag, path, names):
 
 
 def test_every_component_is_a_node_with_an_executable():
-    assert tuple(components(Settings(streams=StreamSettings(enabled=True)))) == NODES
+    assert (*DRIVERS, *components(Settings(streams=StreamSettings(enabled=True)))) == NODES
     for node in NODES:
         assert (Path(sys.prefix) / "lib" / "navfuse_ros" / node).is_file()
 
@@ -42,10 +42,11 @@ def test_every_component_is_a_node_with_an_executable():
 def test_estimator_chooses_the_nodes():
     assert plan("live").nodes == ("imu", "backend")
     assert plan("live", "estimator=filter").nodes == ("imu",)
+    assert plan("rosflight").nodes == ("rosflight", "imu", "backend")
 
 
 def test_raw_gnss_adds_its_node(short_bag):
-    assert plan("live", "streams.rover=topic:ubx").nodes == plan("rtk").nodes == NODES
+    assert plan("live", "streams.rover=topic:ubx").nodes == plan("rtk").nodes == NODES[1:]
     assert plan("gnss").nodes == ("gnss",)
     played = plan("bag", "streams.rover=topic:ubx", bags=[short_bag])
     assert (played.nodes, played.settings.streams.rover) == (("imu", "backend"), "")
