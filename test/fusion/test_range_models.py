@@ -73,7 +73,7 @@ def test_clock_states_give_what_double_differences_with_their_covariance_give(mo
     unit, groups = np.eye(len(epoch.groups)), epoch.groups
     between = np.array([row - unit[groups.index(g)] for row, g in zip(unit, groups, strict=True)])
     between = between[between.any(axis=1)]
-    slow = [result.step.names.index(name) for name in dict.fromkeys(epoch.satellites)]
+    slow = [result.step.names.index(name) for name in epoch.names]
     shares = result.step.design[:, slow]
     noise = result.weights.noise() + shares @ result.step.noise[np.ix_(slow, slow)] @ shares.T
     jacobian, weight = between @ by_antenna[:, :3], np.linalg.inv(between @ noise @ between.T)

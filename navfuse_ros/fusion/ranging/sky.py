@@ -1,6 +1,6 @@
 """The states that ranges need beside the vehicle's, and how they pass from epoch to epoch.
 
-    code  = range + clock + its group's offset + its satellite's slow error
+    code  = range + clock + its group's offset + its signal's slow error
     rate  = range rate + drift
     phase = range + clock + its track's ambiguity
 
@@ -23,10 +23,10 @@ from navfuse_ros.geometry.timescales import SECOND_NS
 from navfuse_ros.records.gnss import Flags
 
 CLOCK, DRIFT = 0, 1
-MEMORY_NS = 30 * SECOND_NS  # for which an unseen satellite, or a whole sky, is kept
+MEMORY_NS = 30 * SECOND_NS  # for which an unseen signal, or a whole sky, is kept
 
 _OFFSET = " offset"  # ends the name of a group
-_MOST_UNSEEN = 8  # satellites and groups
+_MOST_UNSEEN = 12  # signals and groups
 _CLOCK_PSD, _DRIFT_PSD = 0.1**2, 0.3**2  # m^2/s and m^2/s^3: a temperature-compensated crystal
 _UNKNOWN_DRIFT = 1e3  # m/s
 _CODE_CLOCK_PSD = 0.3**2  # m^2/s, by which all codes may wander from the phases
@@ -59,9 +59,9 @@ class Sky:
 
     stamp_ns: int = 0
     differential: bool = False
-    names: tuple[str, ...] = ()  # "clock", "drift", then groups, satellites and tracks
+    names: tuple[str, ...] = ()  # "clock", "drift", then groups, signals and tracks
     values: Array = field(default_factory=lambda: np.zeros(0))  # m, and m/s for the drift
-    seen_ns: Mapping[str, int] = field(default_factory=dict)  # of the groups and satellites
+    seen_ns: Mapping[str, int] = field(default_factory=dict)  # of the groups and signals
     switches: Mapping[str, float] = field(default_factory=dict)  # of the codes and rates
     held: Held = field(default_factory=Held)
     trouble: Trouble = field(default_factory=Trouble)
@@ -112,7 +112,7 @@ def passage(sky: Sky, epoch: RangeEpoch, residual: Array, wide: float) -> Passag
     old = {name: i for i, name in enumerate(sky.names)} if elapsed < math.inf else {}
     code_groups = [group + _OFFSET for group in epoch.groups[codes]]
     groups = list(dict.fromkeys(code_groups))
-    seen_ns = dict.fromkeys([*groups, *epoch.satellites[codes]], epoch.stamp_ns)
+    seen_ns = dict.fromkeys([*groups, *epoch.names[codes]], epoch.stamp_ns)
     unseen = [name for name in sky.seen_ns if name in old and name not in seen_ns]
     for name in sorted(unseen, key=lambda name: -sky.seen_ns[name])[:_MOST_UNSEEN]:
         if epoch.stamp_ns - sky.seen_ns[name] <= MEMORY_NS:
@@ -124,7 +124,7 @@ def passage(sky: Sky, epoch: RangeEpoch, residual: Array, wide: float) -> Passag
     design, rows = np.zeros((len(residual), size)), np.arange(len(residual))
     design[codes, CLOCK] = design[phases, CLOCK] = design[rates, DRIFT] = 1.0
     design[rows[codes], [place[group] for group in code_groups]] = 1.0
-    design[rows[codes], [place[satellite] for satellite in epoch.satellites[codes]]] = 1.0
+    design[rows[codes], [place[signal] for signal in epoch.names[codes]]] = 1.0
     design[rows[phases], columns] = 1.0
     matrix = np.zeros((size, len(sky.names)))
     kept = [name for name in names if name in old]
@@ -155,8 +155,8 @@ def passage(sky: Sky, epoch: RangeEpoch, residual: Array, wide: float) -> Passag
 
 
 def slow_errors(step: Passage, epoch: RangeEpoch, values: Array) -> Array:
-    """Return the slow error of each code's satellite."""
-    return values[[step.names.index(name) for name in epoch.satellites[epoch.blocks[CODE]]]]
+    """Return the slow error of each code."""
+    return values[[step.names.index(name) for name in epoch.names[epoch.blocks[CODE]]]]
 
 
 def renew(step: Passage, tracks: Flags, surprises: Array, wide: float) -> None:
@@ -205,8 +205,7 @@ def _add_drift(step: Passage, epoch: RangeEpoch, dt: float) -> None:
     groups = step.group_columns
     noise[np.ix_(groups, groups)] = (_CODE_CLOCK_PSD + _GROUP_PSD * np.eye(len(groups))) * dt
 
-    # A satellite's rows come best first, and a weak signal's extra error is not a slow one.
-    sigmas = dict(zip(epoch.satellites[codes][::-1], epoch.sigmas[codes][::-1], strict=True))
+    sigmas = dict(zip(epoch.names[codes], epoch.sigmas[codes].tolist(), strict=True))
     share, lifetime = _SLOW_CODE[epoch.differential]
     decay, typical = math.exp(-dt / lifetime), median(epoch.sigmas[codes])
     for column, name in enumerate(step.seen_ns, 2):

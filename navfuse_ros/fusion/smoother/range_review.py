@@ -58,7 +58,7 @@ def _judged_rows(sighting: Sighting) -> list[str]:
 
 
 def _tests(sighting: Sighting, window: Window) -> Array:
-    """Return each row's residual in sigmas, counting what a satellite's slow error has absorbed."""
+    """Return each row's residual in sigmas, counting what a signal's slow error has absorbed."""
     epoch, step, scene = sighting.epoch, sighting.passage, window.scene
     state = carried_with_jacobian(window.state(sighting.node), sighting.steps, scene, window.drift)
     model, values = epoch.linearize(state[0], scene, sighting.at), window.values(sighting.sky)
