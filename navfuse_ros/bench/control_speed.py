@@ -1,6 +1,5 @@
 """The time of a control step, beside scipy's Riccati solver and OSQP."""
 
-import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -10,15 +9,12 @@ from scipy import sparse
 from scipy.linalg import solve_continuous_are
 
 from navfuse_ros.bench.figure import Figure
-from navfuse_ros.control.attitude import capped, tilted
 from navfuse_ros.control.backstepping import Backstepping
 from navfuse_ros.control.error_model import COMMAND_WEIGHTS
-from navfuse_ros.control.law import State, Task
+from navfuse_ros.control.law import Law, State, Task
 from navfuse_ros.control.lqr import Lqr
 from navfuse_ros.control.mpc import Mpc, Programme
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.earth import STANDARD_GRAVITY
-from navfuse_ros.geometry.rotations import matrix_from_vector
 from navfuse_ros.settings.control import ControllerSettings
 
 Problem = tuple[State, Task]
@@ -54,18 +50,22 @@ class OsqpMpc(Mpc):
         return np.array(self._solver.solve(raise_error=True).x)
 
 
-def random_problem(rng: np.random.Generator, size: float) -> Problem:
-    """Return a state off its reference. At a `size` of 4, most commands meet a limit."""
-    thrust = np.array([*capped(rng.normal(0, 2, 2), 5), STANDARD_GRAVITY])
-    lift = float(np.linalg.norm(thrust))
-    position, velocity, rate = rng.normal(0, [[10], [2], [0.3]], (3, 3))
-    wanted = State(position, velocity, tilted(thrust / lift, rng.uniform(-3, 3)), rate)
-    offsets = size * rng.normal(0, [[0.1], [0.2], [0.2], [0.3]], (4, 3))
-    rotation = wanted.rotation @ matrix_from_vector(offsets[2])
-    state = State(position + offsets[0], velocity + offsets[1], rotation, rate + offsets[3])
-    low, high = np.array([1.2, -4, -4, -1.8]), np.array([22, 4, 4, 1.8])
-    drag = rng.uniform(0, 0.5, 3)
-    return state, Task(wanted, thrust, np.array([lift, *rate]), drag, low, high, math.radians(40))
+class Recorder:
+    """Stands in for a law, and keeps its problems and by how much it passed its limits."""
+
+    def __init__(self, law: Law) -> None:
+        self._law = law
+        self.problems: list[Problem] = []
+        self.excesses: list[float] = []  # Zero is on a limit.
+
+    def restart(self) -> None:
+        self._law.restart()
+
+    def command(self, state: State, task: Task, dt: float) -> Array:
+        command = self._law.command(state, task, dt)
+        self.problems.append((state, task))
+        self.excesses.append(max(*(command - task.high), *(task.low - command)))
+        return command
 
 
 def step_times(title: str, problems: Sequence[Problem]) -> Iterator[Figure]:
@@ -97,6 +97,6 @@ def step_times(title: str, problems: Sequence[Problem]) -> Iterator[Figure]:
     yield Figure(f"MPC fallbacks, {title}", f"{mpc.fallbacks} of {len(problems)}", "simulated")
 
 
-def percentiles(seconds: Sequence[float]) -> str:
+def percentiles(seconds: Sequence[float] | Array) -> str:
     median, high = 1e3 * np.percentile(seconds, [50, 99])
     return f"median {median:.2f} ms, 99th percentile {high:.2f} ms"

@@ -21,8 +21,11 @@ _MODULES = {
     "faults": "reflections",
     "streets": "reflections",
     "coupling": "speed",
+    "control": "control",
+    "rosflight": "rosflight",
     "gnss": "gnss",
     "fixes": "fixes",
+    "simulator": "simulator",
 }
 
 

@@ -10,7 +10,7 @@ from navfuse_ros.control.attitude import heading
 from navfuse_ros.control.blend import Blend
 from navfuse_ros.control.flatness import task_of
 from navfuse_ros.control.goals import Goals
-from navfuse_ros.control.ground import Ground, asks_to_climb, is_pressing
+from navfuse_ros.control.ground import Ground, LiftOff, asks_to_climb, is_pressing
 from navfuse_ros.control.intake import OdometryIntake
 from navfuse_ros.control.law import RATES, THRUST, State, upright
 from navfuse_ros.control.learning import Learner
@@ -40,8 +40,9 @@ class Controller:
         self._goals = Goals(own.setpoint_timeout)
         self._ground = Ground(own)
         self._learner = Learner(own)
-        self._blend = Blend(own, clock)
+        self.blend = Blend(own, clock)
         self._status: FlightStatus | None = None
+        self._max_throttle = own.max_throttle  # or less, by the flight controller and the stick
         self._stamp_ns: int | None = None
         self._sent = 0.0, _NO_RATES
         self._activity = "waiting for the flight controller's status"
@@ -50,7 +51,7 @@ class Controller:
 
     def switch_law(self, law: str) -> None:
         """Fade over to another law. An unknown name raises InputError, and changes nothing."""
-        self._blend.choose(changed(self._all_settings, {"controller.law": law}).controller.law)
+        self.blend.choose(changed(self._all_settings, {"controller.law": law}).controller.law)
 
     def handle(self, record: Record, now_ns: int) -> list[Record]:
         if isinstance(record, LocalOdometry):
@@ -63,16 +64,14 @@ class Controller:
         elif isinstance(record, Route):
             self._goals.take_route(record, not (self._status and _disarmed(self._status)), now_ns)
         elif isinstance(record, FlightStatus):
-            self._status = record
-            if _disarmed(record):
-                self._goals.drop_route()
+            self._take_status(record)
         return []
 
     def tick(self, now_ns: int) -> list[Record]:
         return []
 
     def health(self, now_ns: int) -> list[Health]:
-        learned, fallbacks = self._learner, self._blend.mpc.fallbacks
+        learned, fallbacks = self._learner, self.blend.mpc.fallbacks
         values = {
             "hover_throttle": learned.hover_throttle,
             "wind_x_m_s2": float(learned.wind[0]),
@@ -96,6 +95,15 @@ class Controller:
     def stamps_rewound(self) -> bool:
         return self._intake.rewound
 
+    def _take_status(self, status: FlightStatus) -> None:
+        self._status, settings = status, self._settings
+        limit = (
+            settings.max_throttle if math.isnan(status.throttle_limit) else status.throttle_limit
+        )
+        self._max_throttle = min(max(limit, settings.min_throttle), settings.max_throttle)
+        if _disarmed(status):
+            self._goals.drop_route()
+
     def _step(
         self, state: State, status: FlightStatus, stamp_ns: int, now_ns: int
     ) -> FlightCommand | None:
@@ -104,7 +112,7 @@ class Controller:
         if dt > self._settings.odometry_timeout:
             dt = 1 / self._settings.rate
             if self.reference is not None:
-                self._take_over(state, self._learner.hover_throttle)
+                self._take_over(state)
 
         in_control = status.connected and not (
             status.failsafe or status.pilot_has_control or status.descending
@@ -113,7 +121,7 @@ class Controller:
             self._ground.rest(state, sure=True)
             return self._idle(stamp_ns, "disarmed" if _disarmed(status) else "idle")
         if not in_control:
-            return self._stand_by(state, stamp_ns, now_ns)
+            return self._stand_by(state, stamp_ns, now_ns, dt)
         if self.reference is None:
             return self._leave_ground(state, stamp_ns, now_ns, dt)
         if self._ground.has_touched_down(state, self._sent[0], dt):
@@ -123,10 +131,12 @@ class Controller:
         self._learner.observe(state, *self._sent, pressing, dt)
         return self._fly(self.reference, state, stamp_ns, now_ns, dt)
 
-    def _stand_by(self, state: State, stamp_ns: int, now_ns: int) -> FlightCommand:
+    def _stand_by(self, state: State, stamp_ns: int, now_ns: int, dt: float) -> FlightCommand:
         """A stick takes only its own axis, so the others are kept level and at their height."""
         self._ground.doubt()
-        if self._goals.idle(now_ns) or not self._ground.is_airborne(state, has_goal=False):
+        if self._ground.has_touched_down(state, self._max_throttle, dt):
+            self._ground.rest(state, sure=False)
+        if not self._ground.is_airborne(state, has_goal=False) or self._goals.idle(now_ns):
             return self._idle(stamp_ns, "standing by")
         self.reference, self._activity = None, "standing by"
         settings, hover = self._settings, self._learner.hover_throttle
@@ -139,37 +149,41 @@ class Controller:
     ) -> FlightCommand | None:
         pose = np.array([*state.position, heading(state.rotation)])
         target = self._goals.target(stamp_ns, now_ns, pose)
-        throttle = self._learner.hover_throttle
-        if not self._ground.is_airborne(state, has_goal=target is not None):
-            if not asks_to_climb(target, state):
-                self._ground.stop_spooling()
-                return self._idle(stamp_ns, "on the ground")
-            throttle, hover_throttle = self._ground.spool(state, dt)
-            if hover_throttle is None:
-                self._activity = "spooling up"
-                return self._send(stamp_ns, throttle, self._learner.rate_offset)
-            self._learner.hover_throttle = hover_throttle
-        return self._fly(self._take_over(state, throttle), state, stamp_ns, now_ns, dt)
+        if self._ground.is_airborne(state, has_goal=target is not None):
+            return self._fly(self._take_over(state), state, stamp_ns, now_ns, dt)
+        if not asks_to_climb(target, state):
+            self._ground.stop_spooling()
+            return self._idle(stamp_ns, "on the ground")
+        spooled = self._ground.spool(state, self._max_throttle, dt)
+        if not isinstance(spooled, LiftOff):
+            self._activity = "spooling up"
+            return self._send(stamp_ns, spooled, self._learner.rate_offset)
+        self._learner.hover_throttle = spooled.hover_throttle
+        self._learner.restart(state, spooled.throttle)
+        return self._fly(self._restart(spooled.start, np.zeros(2)), state, stamp_ns, now_ns, dt)
 
-    def _take_over(self, state: State, throttle: float) -> Reference:
+    def _take_over(self, state: State) -> Reference:
         """Start the reference at the vehicle's state, and at the tilt that it has."""
         learned = self._learner
-        learned.restart(state, throttle)
-        self._blend.restart()
-        self._goals.forget_hold()
-        self._ground.doubt()
+        learned.restart(state, learned.hover_throttle)
         axis = upright(state.rotation[:, 2] * STANDARD_GRAVITY, math.pi / 3)
         push = axis * (STANDARD_GRAVITY / axis[2]) + learned.wind - learned.drag * state.velocity
-        self.reference = Reference(self._settings, state, push[XY])
+        return self._restart(state, push[XY])
+
+    def _restart(self, start: State, acceleration: Array) -> Reference:
+        self.blend.restart()
+        self._goals.forget_hold()
+        self.reference = Reference(self._settings, start, acceleration)
         return self.reference
 
     def _fly(
         self, reference: Reference, state: State, stamp_ns: int, now_ns: int, dt: float
     ) -> FlightCommand | None:
         target = self._goals.target(stamp_ns, now_ns, reference.motion[POSITION])
-        self._activity = f"{'flying' if target else 'holding'} by {self._blend.chosen}"
+        self._activity = f"{'flying' if target else 'holding'} by {self.blend.chosen}"
         reference.advance(target or self._goals.hold(reference.motion), state, dt)
-        command = self._blend.command(state, task_of(reference, self._learner, self._settings), dt)
+        task = task_of(state, reference, self._learner, self._settings, self._max_throttle)
+        command = self.blend.command(state, task, dt)
         if not np.isfinite(command).all():
             self.reference, self._activity = None, "the law found no command"
             return None

@@ -1,6 +1,9 @@
 """Whether the ground bears the vehicle, and how it leaves the ground. No sensor tells."""
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from navfuse_ros.control.law import State
 from navfuse_ros.control.reference import POSITION, VELOCITY, Target
@@ -21,6 +24,12 @@ _LIFT_OFF_S = 0.21  # how long that takes, once the thrust exceeds the weight
 _STRAIN_S, _PAUSE_S = 1.0, 3.0  # at full throttle, and then idle, if the vehicle does not lift
 
 
+class LiftOff(NamedTuple):
+    throttle: float
+    hover_throttle: float
+    start: State  # for the reference: without the slide that the wind or a slope has begun
+
+
 def asks_to_climb(target: Target | None, state: State) -> bool:
     if target is None:
         return False
@@ -36,51 +45,56 @@ def is_pressing(state: State, wanted_height: float) -> bool:
 
 
 class Ground:
+    """Once the vehicle has flown, it is airborne until there is a sign that it has landed."""
+
     def __init__(self, settings: ControllerSettings) -> None:
         self._settings = settings
         self._rest_height = 0.0  # odom starts under the vehicle
         self._sure = False  # of being on the ground
+        self._airborne = False
         self._light_s = 0.0
-        self._spool: tuple[float, float] | None = None  # its time, and the climb at its start
+        self._spool: tuple[float, State] | None = None  # its time, and the state at its start
         self.stuck = False  # The last attempt at lift-off failed.
 
     def rest(self, state: State, *, sure: bool) -> None:
-        self._rest_height, self._sure, self._spool = float(state.position[2]), sure, None
+        self._rest_height, self._sure = float(state.position[2]), sure
+        self._airborne, self._spool = False, None
 
     def doubt(self) -> None:
-        """Somebody else is flying, or nothing is known."""
+        """Somebody else has the vehicle, and may lift it."""
         self._sure, self._spool = False, None
 
     def stop_spooling(self) -> None:
         self._spool = None
 
     def is_airborne(self, state: State, has_goal: bool) -> bool:
-        """Judge a vehicle that the controller is not yet flying.
-
-        One that was at rest for sure stays so whatever its estimate does, until it has a goal.
-        """
+        """A vehicle that is surely at rest stays so whatever its estimate, until it has a goal."""
         if self._sure:
-            return has_goal and bool(state.velocity[2] < -_MOVING)
-        moving = math.hypot(*state.velocity.tolist()) > _MOVING
-        return moving or bool(abs(state.position[2] - self._rest_height) > _ALOFT)
+            self._airborne |= has_goal and bool(state.velocity[2] < -_MOVING)
+        else:
+            self._airborne |= math.hypot(*state.velocity.tolist()) > _MOVING
+            self._airborne |= bool(abs(state.position[2] - self._rest_height) > _ALOFT)
+        return self._airborne
 
     def has_touched_down(self, state: State, throttle: float, dt: float) -> bool:
         light = throttle < _LIGHT * self._settings.min_throttle and abs(state.velocity[2]) < _STILL
         self._light_s = self._light_s + dt if light else 0.0
         return self._light_s > _CONTACT_S
 
-    def spool(self, state: State, dt: float) -> tuple[float, float | None]:
-        """Raise the throttle. Return it, and once the vehicle rises, its hover throttle."""
-        least, most = self._settings.min_throttle, self._settings.max_throttle
-        time, first_climb = self._spool or (0.0, float(state.velocity[2]))
+    def spool(self, state: State, most: float, dt: float) -> float | LiftOff:
+        """Return a throttle that rises, up to `most`, until the vehicle does."""
+        least = self._settings.min_throttle
+        time, first = self._spool or (0.0, state)
         if time > math.log(most / least) / _SPOOL_RATE + _STRAIN_S:
             time, self.stuck = -_PAUSE_S, True
-        self._spool = time + dt, first_climb
+        self._spool = time + dt, first
         if time < 0:
-            return 0.0, None
+            return 0.0
         throttle = min(least * math.exp(_SPOOL_RATE * time), most)
-        if state.velocity[2] < max(first_climb, 0.0) + _LIFT_OFF:
-            return throttle, None
-        self.stuck = False
+        if state.velocity[2] < max(first.velocity[2], 0.0) + _LIFT_OFF:
+            return throttle
+        self._airborne, self.stuck = True, False
         delay = _LIFT_OFF_S + self._settings.motor_lag
-        return throttle, max(throttle * math.exp(-_SPOOL_RATE * delay), least)
+        position = np.append(first.position[:2], state.position[2])
+        start = State(position, state.velocity * (0, 0, 1), state.rotation, np.zeros(3))
+        return LiftOff(throttle, max(throttle * math.exp(-_SPOOL_RATE * delay), least), start)

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from navfuse_ros.control.attitude import capped
 from navfuse_ros.control.law import State
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.earth import STANDARD_GRAVITY
@@ -19,14 +20,16 @@ _WIND = slice(4, 6)  # m/s^2, horizontal
 _DRAG = slice(6, 8)  # 1/s, horizontal and vertical
 _SIZE = 8
 
-# Densities. Against the velocity's noise they give bandwidths of about 4 rad/s.
+# Densities. Against the velocity's noise they give bandwidths of about 5 rad/s.
 _VELOCITY_NOISE = 2.5e-5  # (m/s)^2 s
-_DRIFT = np.diag([1e-4, 1e-4, 1e-4, 5e-5, 1e-2, 1e-2, 1e-5, 1e-5])
+_DRIFT = np.diag([1e-4, 1e-4, 1e-4, 5e-5, 4e-2, 4e-2, 1e-5, 1e-5])
 _FIRST_SIGMAS = np.array([0.05, 0.05, 0.05, 0.2, 1.0, 1.0, 0.2, 0.2])
 _FIRST_DRAG, _MOST_DRAG = 0.2, 1.5
 _MOST_WIND = STANDARD_GRAVITY
-_UPSET = math.cos(math.radians(65))  # Further over, the mixer saturates and the model is void.
+# Beyond this tilt or this error of the rates, the mixer saturates and the model is void.
+_UPSET, _VIOLENT = math.cos(math.radians(65)), 2.5
 _OFFSET_MEMORY_S, _MOST_OFFSET = 0.8, 1.0  # s, rad/s
+_MOST_SURPRISE = 0.3  # rad/s. More is a wrong lag, and learning from it would add to the lag.
 _HOVER_MEMORY_S = 2.0
 
 
@@ -83,7 +86,7 @@ class Learner:
         self._throttle += (self._throttle - throttle) * math.expm1(-dt / settings.motor_lag)
         expected = rates - self.rate_offset
         self._rate = expected + (self._rate - expected) * math.exp(-dt / settings.rate_lag)
-        if state.rotation[2, 2] < _UPSET:
+        if state.rotation[2, 2] < _UPSET or math.dist(expected, state.rate) > _VIOLENT:
             self._mean[_VELOCITY] = state.velocity
         else:
             self._predict(state, (earlier_throttle + self._throttle) / 2, dt)
@@ -115,5 +118,5 @@ class Learner:
         self._age_s += dt
         share = min(1.0, dt / min(self._age_s / 4, _HOVER_MEMORY_S))
         self.hover_throttle += share * (math.exp(self._mean[_HOVER]) - self.hover_throttle)
-        offset = self.rate_offset + (self._rate - state.rate) * (dt / _OFFSET_MEMORY_S)
-        self.rate_offset = np.minimum(np.maximum(offset, -_MOST_OFFSET), _MOST_OFFSET)
+        surprise = capped(self._rate - state.rate, _MOST_SURPRISE)
+        self.rate_offset = capped(self.rate_offset + surprise * dt / _OFFSET_MEMORY_S, _MOST_OFFSET)

@@ -15,11 +15,13 @@ from navfuse_ros.control.error_model import (
     error_and_trim,
     state_weights,
 )
-from navfuse_ros.control.law import RATES, State, Task
+from navfuse_ros.control.law import RATES, THRUST, State, Task
 from navfuse_ros.control.riccati import solve_riccati
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.earth import STANDARD_GRAVITY
 from navfuse_ros.settings.control import ControllerSettings
+
+_LEAST_SPARE = 3.0  # m/s^2 of thrust that may always be asked for
 
 
 class Regulation(NamedTuple):
@@ -37,8 +39,11 @@ class Lqr:
         self.weights = np.diag(state_weights(settings.cost))
         hover = State(np.zeros(3), np.zeros(3), np.eye(3), np.zeros(3))
         self.model.linearise(hover, STANDARD_GRAVITY, np.zeros(3))
-        pitch_gains = self._solve()[1][RATES][1]
-        # In hover, the tilt in rad at which the law settles, for each m and each m/s of error.
+        # What the law settles at in hover, for each m and each m/s of error.
+        gains = self._solve()[1]
+        thrust_gains, pitch_gains = gains[THRUST], gains[RATES][1]
+        self._thrust_per_height = thrust_gains[POSITION][2]
+        self._thrust_per_climb = thrust_gains[VELOCITY][2]
         self._tilt_per_position = pitch_gains[POSITION][0] / pitch_gains[ATTITUDE][1]
         self._tilt_per_velocity = pitch_gains[VELOCITY][0] / pitch_gains[ATTITUDE][1]
 
@@ -50,8 +55,9 @@ class Lqr:
 
     def regulate(self, state: State, task: Task) -> Regulation:
         error, trim = error_and_trim(state, task)
-        self._saturate(error, task)
-        self.model.linearise(state, math.hypot(*task.thrust.tolist()), task.drag)
+        thrust = math.hypot(*task.thrust.tolist())
+        self._saturate(error, task, thrust)
+        self.model.linearise(state, thrust, task.drag)
         cost_to_go, gain = self._solve()
         return Regulation(error, trim, cost_to_go, trim - gain @ error)
 
@@ -60,9 +66,16 @@ class Lqr:
         cost_to_go = solve_riccati(self.model.a, self.model.b @ weighted, self.weights)
         return cost_to_go, weighted @ cost_to_go
 
-    def _saturate(self, error: Array, task: Task) -> None:
-        """Leave out as much of the horizontal error as would tilt the vehicle too far."""
-        position, velocity = error[POSITION][:2], error[VELOCITY][:2]
-        asked = lean(task.thrust) - self._tilt_per_position * position
-        asked -= self._tilt_per_velocity * velocity
-        velocity += (asked - capped(asked, task.max_tilt)) / self._tilt_per_velocity
+    def _saturate(self, error: Array, task: Task, thrust: float) -> None:
+        """Leave out as much of the error as asks for more thrust or tilt than there is."""
+        position, velocity = error[POSITION], error[VELOCITY]
+        spare = max(task.high[THRUST] - thrust, _LEAST_SPARE)
+        extra = -self._thrust_per_height * position[2] - self._thrust_per_climb * velocity[2]
+        velocity[2] += max(extra - spare, 0.0) / self._thrust_per_climb
+        # With more thrust than the model's, less tilt gives the same push.
+        share = thrust / (thrust + min(max(extra, 0.0), spare))
+        position[:2] *= share
+        velocity[:2] *= share
+        asked = lean(task.thrust) - self._tilt_per_position * position[:2]
+        asked -= self._tilt_per_velocity * velocity[:2]
+        velocity[:2] += (asked - capped(asked, task.max_tilt)) / self._tilt_per_velocity

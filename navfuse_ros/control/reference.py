@@ -56,7 +56,10 @@ class Reference:
         self._lag = settings.rate_lag
         self.motion = np.zeros((JERK + 1, 4))
         self.motion[POSITION] = *state.position, heading(state.rotation)
-        self.motion[VELOCITY, XYZ] = state.velocity
+        self.motion[VELOCITY, XYZ] = (
+            *state.velocity[XY],
+            max(state.velocity[2], -settings.max_descent),
+        )
         self.motion[VELOCITY, YAW] = capped(state.rate[Z], settings.max_yaw_rate)
         self.motion[ACCELERATION, XY] = capped(acceleration, settings.max_acceleration)
         self._lead_jerk = np.zeros(4)
@@ -82,7 +85,11 @@ class Reference:
             motion[row] = lead[row] - self._lag * motion[row + 1]
 
     def _hold_back(self, state: State) -> None:
-        """Let a vehicle that cannot follow drag the reference with it."""
+        """Let a vehicle that cannot follow drag the reference with it, but not into a fall.
+
+        The reference would end a fall at its own gentle acceleration, and not at full thrust.
+        """
+        least_climb = min(self.motion[VELOCITY, 2], 0.0)
         ahead = self.motion[:ACCELERATION].copy()
         ahead[POSITION, XYZ] -= state.position
         ahead[POSITION, YAW] = math.remainder(
@@ -93,6 +100,7 @@ class Reference:
             gap = ahead[row, axes]
             if (allowed := capped(gap, length)) is not gap:
                 self.motion[row, axes] += allowed - gap
+        self.motion[VELOCITY, 2] = max(self.motion[VELOCITY, 2], least_climb)
 
     def _steer(self, target: Target) -> None:
         lead, goal = self.lead, target.motion[:SNAP] + self._lag * target.motion[1:]

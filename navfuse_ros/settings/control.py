@@ -12,8 +12,8 @@ LAWS = ("lqr", "mpc", "backstepping")
 class CostSettings(Section):
     """Bryson's rule: errors that cost as much as 1 rad/s of rate or 3 m/s^2 of thrust."""
 
-    position: float = setting(0.6, "LQR and MPC: less holds tighter", "m", (0.05, 10))
-    velocity: float = setting(2.0, "Horizontal: less damps more", "m/s", (0.1, 20))
+    position: float = setting(0.45, "LQR and MPC: less holds tighter", "m", (0.05, 10))
+    velocity: float = setting(3.0, "Horizontal: less damps more", "m/s", (0.1, 20))
     height: float = setting(0.5, "Less holds tighter", "m", (0.05, 10))
     climb: float = setting(1.0, "Vertical speed: less damps more", "m/s", (0.1, 20))
     tilt: float = setting(0.5, "Less levels sooner", "rad", (0.05, 5))

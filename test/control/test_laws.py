@@ -11,18 +11,32 @@ from scipy.linalg import solve_continuous_are
 from scipy.signal import cont2discrete
 from scipy.spatial.transform import Rotation
 
-from navfuse_ros.bench.control_speed import OsqpMpc, random_problem
+from navfuse_ros.bench.control_speed import OsqpMpc
 from navfuse_ros.control import attitude, mpc
 from navfuse_ros.control.backstepping import Backstepping, thrust_error_map
 from navfuse_ros.control.command_filters import QuaternionFilter, ShortWay, VectorFilter
 from navfuse_ros.control.error_model import COMMAND_WEIGHTS, ErrorModel, error_and_trim
-from navfuse_ros.control.law import State
+from navfuse_ros.control.law import State, Task
 from navfuse_ros.control.lqr import Lqr
 from navfuse_ros.control.riccati import solve_riccati
 from navfuse_ros.settings.control import ControllerSettings, CostSettings
 
 SETTINGS = ControllerSettings()
 Z = np.array([0.0, 0.0, 1.0])
+
+
+def random_problem(rng, size):
+    """Return a state off its reference. At a `size` of 4, most commands meet a limit."""
+    thrust = np.array([*attitude.capped(rng.normal(0, 2, 2), 5), 9.8])
+    lift = float(np.linalg.norm(thrust))
+    position, velocity, rate = rng.normal(0, [[10], [2], [0.3]], (3, 3))
+    wanted = State(position, velocity, attitude.tilted(thrust / lift, rng.uniform(-3, 3)), rate)
+    offsets = size * rng.normal(0, [[0.1], [0.2], [0.2], [0.3]], (4, 3))
+    rotation = wanted.rotation @ Rotation.from_rotvec(offsets[2]).as_matrix()
+    state = State(position + offsets[0], velocity + offsets[1], rotation, rate + offsets[3])
+    low, high = np.array([1.2, -4, -4, -1.8]), np.array([22, 4, 4, 1.8])
+    drag = rng.uniform(0, 0.5, 3)
+    return state, Task(wanted, thrust, np.array([lift, *rate]), drag, low, high, math.radians(40))
 
 
 def problems(count, size=1.0):
