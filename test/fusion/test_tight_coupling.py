@@ -90,7 +90,9 @@ def test_the_smoother_agrees_with_the_filter_on_tracks_much_longer_than_its_wind
     assert health(runs[1], "backend", "smoother").values["factor_slots"] < 80
     assert len(of_type(runs[1], StateEstimate)) > 30
     sigmas = [np.sqrt(run.pose_covariances[-1, :3, :3].diagonal()) for run in runs]
-    np.testing.assert_allclose(*sigmas, rtol=0.25)
+    # The smoother starts from the filter's position, and so counts the first slow errors twice.
+    assert (sigmas[0] / 2**0.5 < sigmas[1]).all()
+    assert (sigmas[1] < 1.05 * sigmas[0]).all()
     assert (np.abs(runs[0].position_errors - runs[1].position_errors)[-1] < sigmas[0]).all()
     assert (sigmas[1] < np.sqrt(runs[1].pose_covariances[1500, :3, :3].diagonal())).all()
 
