@@ -20,7 +20,7 @@ from navfuse_ros.sim.flight.scenario import Scenario
 from navfuse_ros.wiring import FlightPipeline
 
 _LOOK_NS = SECOND_NS // 20  # between rows of truth, orders and changes of what is stalled
-_AFTERMATH_S = 2.0  # in which the pilot disarms, or a landing that was none shows itself
+_AFTERMATH_S = 2.5  # in which the pilot disarms, or a landing that was none shows itself
 
 
 class Moment(NamedTuple):
@@ -31,10 +31,6 @@ class Moment(NamedTuple):
 
 class Flight:
     def __init__(self, scenario: Scenario, pipeline: FlightPipeline) -> None:
-        if absent := scenario.stalling - pipeline.components.keys():
-            raise InputError(
-                f"a fault stalls {min(absent)}, which these settings do not run. Remove the fault."
-            )
         self.aircraft = Aircraft(scenario)
         self._scenario, self._pipeline = scenario, pipeline
         self._operator = Operator(scenario.mission)
@@ -45,6 +41,10 @@ class Flight:
     def moments(self) -> Iterator[Moment]:
         """Fly until the mission is over, the aircraft is broken or the time is up."""
         aircraft = self.aircraft
+        if absent := self._scenario.stalling - self._pipeline.components.keys():
+            raise InputError(
+                f"a fault stalls {min(absent)}, which these settings do not run. Remove the fault."
+            )
         records, next_look_ns = self._deliver(aircraft.mountings), aircraft.now_ns
         while aircraft.time_s < self._end_s:
             truth = None

@@ -42,7 +42,7 @@ class Operator:
 
     def orders(self, now_ns: int) -> list[Order]:
         status = self._status
-        if status is None or now_ns < self._next_order_ns:
+        if status is None or now_ns < self._next_order_ns or self.is_finished(now_ns):
             return []
         self._next_order_ns = now_ns + _RETRY_NS
         if not self._begun:
@@ -57,7 +57,8 @@ class Operator:
         status = self._status
         if status is None or not self._begun:
             return self._armed_ns is not None and now_ns - self._armed_ns > _PATIENCE_NS
-        over = status.progress is Progress.GIVEN_UP or self._flown
+        set_aside = status.progress is Progress.PAUSED and self._flown
+        over = set_aside or status.progress is Progress.GIVEN_UP
         return status.progress is Progress.DONE or (over and not status.airborne)
 
     def verdict(self) -> tuple[Ending, str]:

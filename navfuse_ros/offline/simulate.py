@@ -80,7 +80,7 @@ def simulate(
             wall_s=run.wall_s,
             flights=outcomes,
         )
-        return run.report(info, read_reference(folder / "truth.csv"))
+        return run.report(info, read_reference(folder / "truth.csv") if run.overlaps else None)
 
 
 class _FirstRun(Run):
@@ -88,6 +88,7 @@ class _FirstRun(Run):
         self._scenario = scenario
         self._fixes_ns: list[int] = []
         self.wall_s = 0.0
+        self.overlaps = False  # whether there is an estimate to compare with a row of truth
         super().__init__(folder, scenario.settings)
 
     def write(self, moments: Iterator[Moment], *, record: bool) -> None:
@@ -100,10 +101,12 @@ class _FirstRun(Run):
             for self._now_ns, records, truth in moments:
                 if truth:
                     truths.write(truth)
+                    self.overlaps = self._end_ns > 0
                 for each in records:
                     self._log.add(each)
                     if isinstance(each, Solution):
                         trajectory.write(each)
+                        self._end_ns = each.stamp_ns
                     elif isinstance(each, PositionFix):
                         self._fixes_ns.append(each.stamp_ns)
                     if bag and isinstance(each, SensorRecord):

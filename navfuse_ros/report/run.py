@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from navfuse_ros.records.navigation import Health
 from navfuse_ros.report.flights import Outcome
 
-
 GNSS_ALONE = "GNSS alone"
 
 

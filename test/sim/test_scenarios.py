@@ -3,6 +3,7 @@ import random
 import re
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -107,6 +108,8 @@ def test_the_way_it_is_saved_makes_no_difference(written):
         ("mass: 4.5", "mass: -1", "line 5: mass is '-1', but it must be a number from .* kg"),
         ("mass: 4.5", "mass: .nan", "line 5: mass is"),
         ("mass: 4.5", "mass: 4,5", "line 5: '5' .*decimal"),
+        ("mass: 4.5", "mass: 450", "line 5: inertia is too small"),
+        ("mass: 4.5", "mass: 0.045", "line 5: mass is too small"),
         ("mass: 4.5", "rotors: 5", "line 5: rotors is 5, but it must be 4, 6 or 8"),
         ("mass: 4.5", "rotors: {uniform: [4, 8]}", "line 5: rotors .* whole number"),
         ("[-33.5, 151, 010]", "[151, -33.5, 0]", "line 4: origin must be a latitude"),
@@ -134,6 +137,12 @@ def test_a_mistake_is_named_with_its_file_and_line(written, old, new, message):
     assert old in FULL
     with pytest.raises(InputError, match=f"flight.yaml, {message}"):
         written(FULL.replace(old, new))
+
+
+def test_the_manuals_example_is_a_scenario(written):
+    manual = (Path(__file__).parents[2] / "docs" / "simulation.md").read_text(encoding="utf-8")
+    [example] = re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL)
+    assert written(example).scenario().sensors.scanner.beams == 1081
 
 
 def test_an_unknown_name_lists_the_built_in_scenarios():

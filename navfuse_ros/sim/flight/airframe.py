@@ -57,6 +57,20 @@ class Airframe(Section):
         super().__post_init__()
         if self.rotors % 2:
             raise InputError(f"rotors is {self.rotors}, but it must be 4, 6 or 8")
+        # Far beyond any real vehicle, and where the integrator would crawl or diverge.
+        reach = math.hypot(self.arm, max(self.leg_height, self.rotor_height))
+        drag = self.rotors * max(self.rotor_drag, self.inflow_drag) + 60 * max(self.drag_area)
+        requirements = {
+            "inertia is too small for this mass and size. Give it in kg m^2": (
+                200 * min(self.inertia) >= self.mass * reach**2
+            ),
+            "mass is too small for this thrust and drag. Lower them too": (
+                self.rotors * self.max_thrust <= 300 * self.mass and drag <= 60 * self.mass
+            ),
+        }
+        for problem, met in requirements.items():
+            if not met:
+                raise InputError(problem)
 
     @property
     def radius(self) -> float:

@@ -1,7 +1,7 @@
 # Jackson (2019), section 5.4.1, second scenario: the goal lies behind a closed door.
 format: 1
 title: Closed door
-duration_s: 90
+duration_s: 60
 vehicle: hexacopter
 wind: jackson
 sensors:
