@@ -8,5 +8,5 @@ uint8 PASS_THROUGH=2  # axes: the mixer's own inputs, from -1 to 1
 std_msgs/Header header
 uint8 mode
 geometry_msgs/Vector3 axes  # about x, y and z: positive pitch is nose down, positive yaw is left
-float64 throttle            # the motors' mean output, from 0 to 1, in every mode
+float64 throttle            # the motors' mean output, from 0 to 1, in every mode; 0 is idle
 float64 hover_throttle      # likewise, for the descent if commands stop; 0 or NaN if unknown

@@ -51,7 +51,7 @@ class FlightCommand:
     stamp_ns: int
     mode: CommandMode
     axes: tuple[float, float, float]  # about x, y and z
-    throttle: float  # 0 to 1
+    throttle: float  # the motors' mean output, 0 to 1; exactly 0 only on the ground
     hover_throttle: float = math.nan  # as learned; the bridge descends by it if commands stop
 
 

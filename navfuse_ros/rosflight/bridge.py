@@ -113,7 +113,7 @@ class Bridge:
             connected=session.ready,
             armed=session.armed,
             failsafe=bool(status and status.failsafe),
-            pilot_has_control=authority.pilot_has_control(offboard.hover_throttle, now_ns),
+            pilot_has_control=offboard.pilot_has_control(now_ns),
             rc_alive=authority.rc_alive(now_ns),
             imu_alive=self._telemetry.imu_alive(now_ns),
             descending=offboard.activity in (Activity.DESCENDING, Activity.LANDED),

@@ -59,12 +59,14 @@ class Parser:
         return found
 
 
-def _flattened(message: Message) -> Iterator[Any]:
+def _flattened(message: Message) -> list[Any]:
+    flat: list[Any] = []
     for value in message:
         if isinstance(value, tuple):
-            yield from value
+            flat += value
         else:
-            yield value.encode() if isinstance(value, str) else value
+            flat.append(value.encode() if isinstance(value, str) else value)
+    return flat
 
 
 def _decoded(layout: Layout, data: bytes, offset: int) -> Message:

@@ -173,7 +173,9 @@ def test_services_and_commands(graph, board, tmp_path):
         "changed 1 of" in call(srv.FlightParameterFile, "param_load_from_file", path=saved).message
     )
     assert call(srv.GetFlightParameter, "param_get", name="RC_NUM_CHN").value == 6
-    assert "mean RC_NUM_CHN" in call(srv.GetFlightParameter, "param_get", name="RC_NUM_CHNS").message
+    assert (
+        "mean RC_NUM_CHN" in call(srv.GetFlightParameter, "param_get", name="RC_NUM_CHNS").message
+    )
     assert "full path" in call(srv.FlightParameterFile, "param_save_to_file", path="x").message
 
     # The service waits for a thousand samples, and the command loop goes on meanwhile.

@@ -30,13 +30,13 @@ def settings_with(**changes):
 
 class Rig:
     def __init__(
-        self, *, firmware=None, pilot=None, airframe=None, sensors=None, wind="calm", **settings
+        self, *, parameters=None, pilot=None, airframe=None, sensors=None, wind="calm", **settings
     ):
         self.now_ns = START_NS
         self.plant, self.air = Multirotor(airframe or Airframe()), Air(WINDS[wind], 1)
         site = Site(self.plant, World(), World(), 1, START_NS)
         self.sensors = SensorSuite(Sensors(scanner=None, **sensors or {}), site)
-        self.firmware = firmware or Firmware(prepared(), START_NS)
+        self.firmware = Firmware(prepared(**parameters or {}), START_NS)
         self.pilot = ScriptedPilot(START_NS, **pilot or {})
         self.bridge = Bridge(settings_with(**settings))
         self.hover = self.plant.hover_output()
@@ -79,7 +79,7 @@ class Rig:
 
     def climbing(self, speed, axes=LEVEL, mode=CommandMode.ANGLE, told=1.0):
         """A command that holds a vertical speed. `told` scales the hover throttle in it."""
-        throttle = self.hover * (1 + 0.4 * (speed - self.plant.velocity[2]))
+        throttle = max(self.hover * (1 + 0.4 * (speed - self.plant.velocity[2])), 0.1)
         return self.command(throttle, axes, mode, told * self.hover)
 
     def take_off(self, height=6.0):

@@ -70,7 +70,7 @@ class Authority:
             return _unit(self.sticks.throttle) * self.scale
         return min(sent, self.limit)
 
-    def pilot_has_control(self, hover_throttle: float, now_ns: int) -> bool:
+    def by_hand(self, hover_throttle: float, now_ns: int) -> bool:
         """The board's own bit for the throttle stick would come and go with every command."""
         status, sticks = self._session.status, self.sticks
         if status is None or not self.known:

@@ -9,7 +9,7 @@ _REMEMBERED = 50  # round trips: five seconds
 _SLACK_NS = 300_000
 _JUMP_NS = 50_000_000
 _LEAST_GAIN = 0.03
-_MOST_SKEW = 1e-3  # crystals are within a tenth of this
+_MOST_SKEW = 3e-4  # crystals are within a third of this
 
 
 class BoardClock:
@@ -29,6 +29,7 @@ class BoardClock:
         self._trips_ns: deque[int] = deque(maxlen=_REMEMBERED)
         self._board_ns = self._own_ns = 0  # one instant on both clocks
         self._used = 0
+        self._pulled_back = False
 
     @property
     def round_trip_ns(self) -> int:
@@ -66,6 +67,7 @@ class BoardClock:
             self.reset()
             return None
         self._own_ns -= own_ns - arrival_ns
+        self._pulled_back = True
         return arrival_ns
 
     def _convert(self, board_ns: int) -> int:
@@ -78,7 +80,9 @@ class BoardClock:
         error_ns = own_ns - expected_ns
         # After a long wait the answer is worth more than the prediction.
         gain = min(max(1 / (self._used + 1), _LEAST_GAIN * since_ns / (SECOND_NS / 10)), 0.5)
-        if 1 / (self._used + 1) <= _LEAST_GAIN and since_ns > 0:
+        # Answers that pull against the arrivals would wind the skew up.
+        opposed, self._pulled_back = self._pulled_back and error_ns > 0, False
+        if 1 / (self._used + 1) <= _LEAST_GAIN and since_ns > 0 and not opposed:
             skew = self.skew + gain**2 / 2 * error_ns / since_ns
             self.skew = min(max(skew, -_MOST_SKEW), _MOST_SKEW)
         self._board_ns, self._own_ns = board_ns, expected_ns + round(gain * error_ns)

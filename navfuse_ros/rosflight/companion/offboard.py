@@ -47,6 +47,11 @@ class Offboard:
         self._expiry_ns = self._ticked_ns = NEVER_NS
         self._sent: float | None = None  # the throttle
 
+    def pilot_has_control(self, now_ns: int) -> bool:
+        withheld = self.activity is Activity.SILENT and now_ns <= self._expiry_ns
+        by_hand = self.authority.by_hand(self.hover_throttle, now_ns)
+        return self.authority.known and (withheld or by_hand)
+
     def take(self, command: FlightCommand, now_ns: int) -> None:
         age_ns = max(self._telemetry.stamp_ns(now_ns) - command.stamp_ns, 0)
         if refusal := self._fault_of(command, age_ns):
@@ -109,18 +114,18 @@ class Offboard:
 
     def _choose(self, command: FlightCommand | None) -> Activity:
         authority, before, flying = self.authority, self.activity, self.descent.flying
-        by_switch = authority.sticks.throttle_switch
         if not self._settings.commands:
             return Activity.SILENT
         if self._session.armed and not flying and before in (Activity.DESCENDING, Activity.LANDED):
             # A controller that wakes up now still believes that it should be in the air.
-            released = command and command.throttle <= authority.idle + ABOVE_IDLE
-            return Activity.FORWARDING if released else Activity.LANDED
+            idles = command and command.throttle <= authority.idle + ABOVE_IDLE
+            return Activity.FORWARDING if idles else Activity.LANDED
+        if flying and (authority.sticks.throttle_switch or before is Activity.SILENT):
+            # One that did not see the pilot take off believes that it is on the ground.
+            return Activity.FORWARDING if command and command.throttle > 0 else Activity.SILENT
         if command:
             return Activity.FORWARDING
-        if not flying:
-            return Activity.IDLE
-        return Activity.SILENT if by_switch or before is Activity.SILENT else Activity.DESCENDING
+        return Activity.DESCENDING if flying else Activity.IDLE
 
     def _limited(self, command: FlightCommand) -> Vector:
         rate, mode = self._settings.max_rate, _MODES[command.mode]

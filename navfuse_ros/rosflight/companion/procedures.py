@@ -67,28 +67,22 @@ class Procedures:
         """Change nothing unless every value is acceptable, and read each change back."""
         present = yield from self.read(*values)
         wanted = {name: self._fitted(name, value) for name, value in values.items()}
-        changes = [name for name in wanted if wanted[name] != present[name]]
-        # Choosing a mixer rewrites its entries, so it can take a second round.
+        changes = sum(wanted[name] != present[name] for name in wanted)
+        # Choosing a mixer rewrites its entries, so even a sound line can take a second round.
         for _ in range(_ATTEMPTS):
-            differing = [name for name in wanted if wanted[name] != self._table.values[name]]
-            if not differing:
-                return (
-                    f"changed {len(changes)} of {len(wanted)}. {_UNSAVED}"
-                    if changes
-                    else "no change"
-                )
+            differing = self._differing(wanted)
             if self._session.armed and (unsafe := [n for n in differing if not _is_tuning(n)]):
                 raise InputError(f"{unsafe[0]} cannot be changed while armed. Disarm first.")
             for name in differing:
                 data, kind = packed_parameter(wanted[name])
                 self._session.send(messages.ParamSet(data, self._session.system, 0, name, kind))
                 yield from self.read(name)
-        if refused := [name for name in wanted if wanted[name] != self._table.values[name]]:
+        if refused := self._differing(wanted):
             raise InputError(
-                f"the flight controller keeps {refused[0]} at {self._table.values[refused[0]]:g}. "
+                f"the flight controller keeps {refused[0]} at {self._present(refused[0]):g}. "
                 "Look in its log for the reason."
             )
-        return f"changed {len(changes)} of {len(wanted)}. {_UNSAVED}"
+        return f"changed {changes} of {len(wanted)}. {_UNSAVED}" if changes else "no change"
 
     def act(self, action: Action) -> Procedure:
         """Send a command, and wait for the board to accept it."""
@@ -175,6 +169,9 @@ class Procedures:
             hint = f"Did you mean {' or '.join(close)}?" if close else "Save them to a file to see."
             raise InputError(f"the flight controller has no parameter {name!r}. {hint}")
         return values[name]
+
+    def _differing(self, wanted: Mapping[str, float]) -> list[str]:
+        return [name for name, value in wanted.items() if value != self._present(name)]
 
     def _fitted(self, name: str, value: float) -> float:
         """Return the value as the board would hold it."""
