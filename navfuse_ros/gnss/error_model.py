@@ -84,12 +84,15 @@ class ErrorModel:
     code_sigmas: Array
     phase_sigmas: Array
 
-    def with_reflections(self, code_errors: Array, direct: Flags) -> "ErrorModel":
+    def with_reflections(
+        self, code_errors: Array, phase_errors: Array, direct: Flags
+    ) -> "ErrorModel":
         terms = [
             replace(t, sigma=np.hypot(t.sigma, code_errors)) if t.kind == Kind.CODE_MULTIPATH else t
             for t in self.terms
         ]
-        return replace(self, terms=terms, phased=self.phased & direct)
+        white = np.hypot(self.phase_white, phase_errors)
+        return replace(self, terms=terms, phase_white=white, phased=self.phased & direct)
 
 
 class _Part(NamedTuple):

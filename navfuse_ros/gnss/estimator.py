@@ -70,7 +70,8 @@ class Estimator:
         model = error_model(rows, noise, self._groups.sigmas(rows), baseline, ionosphere_scale)
         seen = self._surroundings.examine(rows, noise, model, self._floats, forecast, step_s)
         direct = seen.chances < _SUSPECT
-        model = model.with_reflections(_MARGIN * seen.errors[0], direct)
+        drifts = self._surroundings.phase_drifts(rows, speed) * min(step_s, 1.0)
+        model = model.with_reflections(_MARGIN * seen.errors[0], drifts, direct)
         velocity = doppler_velocity(rows, np.hypot(noise.rates, _MARGIN * seen.errors[1]))
 
         self._fixer.bequeath(self._floats.filter, rows.tracks[model.phased])

@@ -19,6 +19,7 @@ from navfuse_ros.gnss.table import Numbers
 _GREATEST_SIGMA_M = 0.06  # of a fixed position, over three axes
 _LEAST_DIFFERENCES = 4  # between satellites: one more than a position needs
 _PROOF_S, _PROOF_EPOCHS = 1.0, 3
+_WARY_S = 2.0  # without a fix, after the floats were stuck
 _SHARES = (1.0, 0.7)  # of the open ambiguities that are tried, the least noisy first
 _DETERMINED, _SHARP, _ASTRAY = 1e-3, 0.12, 0.25  # cycles
 
@@ -39,6 +40,7 @@ class Fixer:
         self._latest: dict[int, float] = {}
         self._holding: Ambiguities | None = None
         self._proof_s, self._proof_epochs = 0.0, 0
+        self._wary_s = 0.0
         self._quality = 0.0, 0.0
 
     def integers(self, tracks: Numbers) -> Array:
@@ -75,7 +77,10 @@ class Fixer:
         stuck = bool(
             astray >= max(3, len(sharp) / 4) or (contradicted and len(unknown) > len(rows) / 2)
         )
-        fixed &= not stuck and bool(belief.sigma < 2 * resolved.sigma or astray <= len(sharp) / 10)
+        self._wary_s = _WARY_S if stuck else self._wary_s - step_s
+        fixed &= self._wary_s <= 0 and bool(
+            belief.sigma < 2 * resolved.sigma or astray <= len(sharp) / 10
+        )
         if fixed:
             rows, references = rows[whole], references[whole]
             # The constant of a group stays what it was, where it can.

@@ -83,5 +83,5 @@ class Integrity:
 
     def gives_up(self, alarm: bool, check: CodeCheck, satellites: int, step_s: float) -> bool:
         alarm |= satellites > _WELL_CHECKED and self._unchecked_m > _WORTH * check.sigma
-        self._alarmed_s = max(self._alarmed_s + (min(step_s, 1.0) if alarm else -step_s), 0.0)
+        self._alarmed_s = max(self._alarmed_s + (min(step_s, 1.0) if alarm else -step_s / 3), 0.0)
         return self._alarmed_s > _PATIENCE_S

@@ -90,7 +90,7 @@ class Pairing:
 def _listed(table: Signals) -> Iterator[tuple[int, str, str, bool]]:
     columns = table.satellites.tolist(), table.signals.tolist(), table.locks.tolist()
     for row, (satellite, signal, lock) in enumerate(zip(*columns, strict=True)):
-        if signal[0] in _BANDS[satellite[0]]:
+        if signal and signal[0] in _BANDS[satellite[0]]:
             yield row, satellite, signal, lock > 0
 
 
@@ -98,12 +98,13 @@ def _within_limit(choices: list[_Choice], rover: Signals) -> list[_Choice]:
     """Give up third bands first, then weak signals, but keep to what is being followed."""
     if len(choices) <= MOST_SIGNALS:
         return choices
-    strengths = rover.strengths.tolist()
+    # Low satellites are weaker, but the height needs them.
+    strengths = (rover.strengths - 12 * rover.sines).tolist()
 
     def cost_db(choice: _Choice) -> float:
-        third = _BANDS[choice.satellite[0]].index(choice.group[1]) > 1
+        rank = _BANDS[choice.satellite[0]].index(choice.group[1])
         lesser = choice.new + _is_biased(choice.satellite)
-        return 10 * (third + choice.phaseless) + 6 * lesser - strengths[choice.row]
+        return (0, 3, 13)[min(rank, 2)] + 10 * choice.phaseless + 6 * lesser - strengths[choice.row]
 
     return sorted(choices, key=cost_db)[:MOST_SIGNALS]
 

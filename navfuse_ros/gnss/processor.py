@@ -1,6 +1,7 @@
 """The `gnss` component: raw observations in, solutions and ranges out."""
 
 import math
+import re
 from collections import Counter
 from datetime import UTC, datetime
 from typing import ClassVar, get_args
@@ -54,7 +55,7 @@ class GnssProcessor:
         if isinstance(record, RoverObservations):
             return self._take(record, now_ns)
         if isinstance(record, KeplerEphemeris | GlonassEphemeris):
-            if record.satellite[0] in self._settings.systems:
+            if re.fullmatch(rf"[{self._settings.systems}]\d\d", record.satellite):
                 self._ephemerides.add(record)
         elif isinstance(record, Ionosphere):
             # A later model would put a step in every phase, and is little better.

@@ -43,8 +43,11 @@ def screen(
     precision, count = precision_of(covariance), len(innovations)
     kept = np.ones(count, dtype=bool)
     slips = np.zeros((0, count)) if slips is None else slips
-    while True:
-        residuals, redundancies = kept * (precision @ innovations), kept * precision.diagonal()
+    for _ in range(count + 1):
+        residuals, redundancies = (
+            kept * (precision @ (kept * innovations)),
+            kept * precision.diagonal(),
+        )
         squares = residuals**2 / np.maximum(redundancies, _NOTHING)
         left = slips * kept
         together = (left @ residuals) ** 2 / np.maximum(
@@ -56,11 +59,13 @@ def screen(
             break
         rows = np.array([worst])
         if most > _LIMIT**2 and (most >= blame[worst] or left[:, worst].any()):
-            bar = max(max(most, blame[worst]) - _RIVAL, _LIMIT**2)
+            bar = max(0.999 * max(most, blame[worst]) - _RIVAL, _LIMIT**2)
             single = left.any(axis=0) & (squares > bar)
             rows = np.flatnonzero(single | left[together > bar].any(axis=0))
         for row in rows:
             column = precision[row] / math.sqrt(max(float(precision[row, row]), _NOTHING))
             precision -= column[:, None] * column
             kept[row] = False
+    else:
+        raise np.linalg.LinAlgError("the innovations are not finite")
     return Screened(kept, ~kept * (innovations - covariance @ residuals), residuals, redundancies)

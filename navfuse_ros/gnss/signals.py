@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,13 @@ from navfuse_ros.gnss.orbits import LIGHT_SPEED, turned
 from navfuse_ros.gnss.table import Numbers, Table
 from navfuse_ros.records.gnss import Flags, Ionosphere, Names, Observations
 
-_CODES_M = (5e6, 6e7)  # leaves the receiver's clock 50 ms either way
+_LIMITS = {
+    "frequencies": (1e9, 2e9),
+    "pseudoranges": (5e6, 6e7),  # leaves the receiver's clock 50 ms either way
+    "phases": (1e-6, 1e11),  # some receivers write 0 for none
+    "dopplers": (1e-9, 1e5),
+    "strengths": (1.0, 70.0),
+}
 _LEAST_SINE = 0.01
 _AIDING_DB = 8.0
 
@@ -36,7 +42,7 @@ class Locks:
         self._last = {}
 
     def follow(self, observations: Observations) -> Epoch:
-        o = observations
+        o = _plausible(observations)
         # When the doubt about a half cycle ends, the receiver may shift the phase.
         keys = list(
             zip(*(c.tolist() for c in (o.satellites, o.signals, o.half_cycles)), strict=True)
@@ -48,7 +54,7 @@ class Locks:
             )
         ]
         self._last = dict(zip(keys, locks, strict=True))
-        return Epoch(observations, np.array(locks, dtype=np.int64))
+        return Epoch(o, np.array(locks, dtype=np.int64))
 
 
 @dataclass(frozen=True)
@@ -102,8 +108,7 @@ class Sky:
         """Return the rows that have a code and an ephemeris, and are above the mask."""
         o, orbits = epoch.observations, self.orbits
         indices = np.array([orbits.index.get(s, -1) for s in o.satellites.tolist()], dtype=np.int64)
-        coded = (o.pseudoranges > _CODES_M[0]) & (o.pseudoranges < _CODES_M[1])
-        rows = np.flatnonzero((indices >= 0) & coded & (o.frequencies > 1e9))
+        rows = np.flatnonzero((indices >= 0) & np.isfinite(o.pseudoranges + o.frequencies))
         indices, codes, names = indices[rows], o.pseudoranges[rows], o.signals[rows]
         wavelengths = LIGHT_SPEED / o.frequencies[rows]
         states, state_rates = orbits.at_transmission(indices, o.time, codes)
@@ -160,6 +165,16 @@ class _Paths:
         swept = self.directions[:, 1] * receiver[0] - self.directions[:, 0] * receiver[1]
         shrinking = closing * (closing + ROTATION_RATE * swept) / LIGHT_SPEED
         self.extra_rates = zenith * (troposphere_slant(self.above + rising) - slant) - shrinking
+
+
+def _plausible(observations: Observations) -> Observations:
+    """Return them with NaN for every value of an impossible size."""
+    columns = {}
+    for name, (least, most) in _LIMITS.items():
+        values = getattr(observations, name)
+        sizes = values if least >= 1 else np.abs(values)
+        columns[name] = np.where((sizes >= least) & (sizes <= most), values, np.nan)
+    return replace(observations, **columns)
 
 
 def _dispersion(wavelengths: Array) -> Array:

@@ -19,6 +19,7 @@ from navfuse_ros.gnss.tracks import Measurements
 
 _OPEN_SHARE, _FIRST_SHARE, _GREATEST_SHARE = 0.02, 0.05, 0.5  # of the satellites, reflected
 _RISE_S, _FALL_S = 1.0, 5.0
+_DRIFT, _PROOF_S = 0.04, 2.0  # of the speed, were every satellite reflected; and for how long
 _TAILS = 1.5  # real errors have heavier tails than their sigmas say
 _ANYWHERE_M, _ANY_SPEED, _ANY_CLOCK = 60.0, 15.0, 300.0
 _LEAST_M, _GROUP_BIAS_M = 1.0, 3.0  # what the filter may be off by, whatever it claims
@@ -27,7 +28,7 @@ _LEAST_M, _GROUP_BIAS_M = 1.0, 3.0  # what the filter may be off by, whatever it
 class Surroundings:
     def __init__(self) -> None:
         self._share = _FIRST_SHARE
-        self._direct: set[int] = set()  # tracks
+        self._direct_s: dict[int, float] = {}  # how long each track has seemed direct
 
     @property
     def clutter(self) -> float:
@@ -64,12 +65,21 @@ class Surroundings:
             self._learn(found, step_s)
         each = np.searchsorted(rows.numbers[chosen], rows.numbers)
         chances = found.chances[each]
-        self._direct = set(rows.tracks[(chances < _FIRST_SHARE) & model.phased].tolist())
+        direct = rows.tracks[(chances < _FIRST_SHARE) & model.phased].tolist()
+        self._direct_s = {track: self._direct_s.get(track, -step_s) + step_s for track in direct}
         return replace(found, chances=chances, errors=found.errors[:, each])
+
+    def phase_drifts(self, rows: Measurements, speed: float) -> Array:
+        """Return in m/s how fast the phases may be running off, until they have proved steady.
+
+        A short detour passes for a direct signal, and several could outvote the proven tracks.
+        """
+        ages_s = np.array([self._direct_s.get(track, 0.0) for track in rows.tracks.tolist()])
+        return _DRIFT * self.clutter * speed * np.maximum(1 - ages_s / _PROOF_S, 0)
 
     def _log_odds(self, rows: Measurements, fades_db: Array) -> Array:
         # A direct signal seldom turns into a reflected one with its phase unbroken.
-        unbroken = np.array([track in self._direct for track in rows.tracks.tolist()])
+        unbroken = np.array([track in self._direct_s for track in rows.tracks.tolist()])
         return logit(self._share) + np.clip(0.35 * (fades_db - 4), -2.5, 3.0) - 2.0 * unbroken
 
     def _learn(self, found: Reflections, step_s: float) -> None:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.gnss.signals import Signals
 from navfuse_ros.gnss.snapshot import Fit, fit_along
 from navfuse_ros.gnss.table import best_of_each
 from navfuse_ros.gnss.tracks import Measurements
@@ -12,10 +11,10 @@ _LONGEST_STEP_S = 2.5
 _JERK = 2.0  # m/s^3; it parts the mean velocity of a step from that at its middle
 
 
-def doppler_velocity(signals: Signals, sigmas: Array) -> Fit | None:
+def doppler_velocity(signals: Measurements, sigmas: Array) -> Fit | None:
     """Use one signal of each satellite, since a reflection spoils its bands alike."""
     misfits = signals.rate_misfits
-    rows = best_of_each(signals.numbers, np.where(np.isfinite(misfits), sigmas, np.nan))
+    rows = signals.one_each(np.where(np.isfinite(misfits), sigmas, np.nan))
     return fit_along(signals.directions[rows], misfits[rows], np.diag(sigmas[rows] ** 2))
 
 

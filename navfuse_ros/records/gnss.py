@@ -140,7 +140,7 @@ class Ranges:
     solution: GnssSolution | None  # to start from; None when GNSS alone has none
     differential: bool
     satellites: Names
-    groups: Names  # system and band, such as "G1"
+    groups: Names  # system, band, and the rover's and any base's attribute, such as "G2LX"
     positions: Array  # m, n x 3, at transmission, in ECEF as it stands at reception
     velocities: Array  # m/s, n x 3
     codes: Array  # m

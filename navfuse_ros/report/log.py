@@ -5,7 +5,6 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from navfuse_ros.geometry.earth import Geodetic
-from navfuse_ros.geometry.rotations import matrix_from_quaternion
 from navfuse_ros.geometry.timescales import SECOND_NS
 from navfuse_ros.records.gnss import GnssSolution
 from navfuse_ros.records.navigation import Localization, Quantity, Verdict
@@ -75,7 +74,8 @@ class RunLog:
                 self.heading_known_ns is not None
                 and record.stamp_ns < self.heading_known_ns + _SETTLING_NS
             ):
-                east, north, _ = matrix_from_quaternion(record.odom_orientation)[:, 0]
-                self.start_heading = math.atan2(north, east)
+                # Written out, as geometry.rotations would bring numba into every report.
+                x, y, z, w = record.odom_orientation.tolist()
+                self.start_heading = math.atan2(2 * (x * y + w * z), 1 - 2 * (y * y + z * z))
             for quantity in record.quantities:
                 self.quantities[quantity.name].add((record.stamp_ns, quantity))

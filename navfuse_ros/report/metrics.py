@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
 
 from navfuse_ros.errors import InputError
 from navfuse_ros.formats.reference import ORIENTATION, PLACE, POSITION, SIGMA
@@ -122,6 +121,8 @@ def _attitude_errors(ours: Array, theirs: Array, map_R_theirs: Array | None) -> 
     errors = np.full((len(ours), 3), np.nan)
     known = np.isfinite(ours[:, ORIENTATION] + theirs[:, ORIENTATION]).all(axis=1)
     if map_R_theirs is not None and known.any():
+        from scipy.spatial.transform import Rotation  # It is slow to import, and seldom needed.
+
         frames = Rotation.from_matrix(
             map_R_theirs[known] if map_R_theirs.ndim == 3 else map_R_theirs
         )
@@ -156,6 +157,8 @@ def error_summary(comparison: Comparison) -> dict[str, Any]:
     inside = np.abs(comparison.errors[bounded]) <= 3 * comparison.sigmas[bounded]
     alignment = None
     if fit := comparison.alignment:
+        from scipy.spatial.transform import Rotation
+
         orientation = Rotation.from_matrix(fit.rotation).as_quat().tolist()
         alignment = {"translation_m": fit.translation.tolist(), "orientation": orientation}
     return {

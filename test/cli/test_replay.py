@@ -12,7 +12,6 @@ import pytest
 from pyproj import Geod
 
 from navfuse_ros.bench.outages import GAPS, boulder_summary
-from navfuse_ros.cli.main import main
 from navfuse_ros.formats.bag_writer import BagWriter
 from navfuse_ros.formats.recording import Recording
 from navfuse_ros.records.sensors import ImuSample, PositionFix, VelocityFix
@@ -23,18 +22,6 @@ from navfuse_ros.sim.spec import Drive, Gnss, Imu
 
 DRIVE = Drive(duration_s=25, imu=Imu(stamp_offset_s=-0.05), gnss=Gnss(delay_s=0.15))
 RESULTS = {"trajectory.csv", "trajectory.tum", "summary.json", "report.html"}
-
-
-@pytest.fixture
-def navfuse(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["navfuse", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        printed = capsys.readouterr()
-        return stop.value.code, printed.out, printed.err
-
-    return run
 
 
 def write_bag(path, change=lambda record: record, drive=DRIVE):
