@@ -8,6 +8,7 @@ import numpy as np
 
 from navfuse_ros.bench.avoidance_vehicle import Flight
 from navfuse_ros.bench.figure import Figure
+from navfuse_ros.guidance.avoidance import warm_up
 from navfuse_ros.settings.guidance import AvoidanceSettings
 from navfuse_ros.settings.tree import Settings
 from navfuse_ros.sim.flight.obstacles import Box, ClosedDoor, Cylinder, CylinderField
@@ -97,7 +98,7 @@ def _tally(what: str, outcomes: list[Outcome]) -> Figure:
 
 def avoidance() -> Iterator[Figure]:
     settings, forgetful = Settings(), Settings(avoidance=AvoidanceSettings(memory=0))
-    back_into_pillar(0, settings)  # Compiling is not what is timed.
+    warm_up()
     runs = [cross_field(seed, settings) for seed in range(_FIELD_RUNS)]
     yield _tally("Cylinder field", runs)
     durations = [run.duration_s for run in runs if run.succeeded]

@@ -21,6 +21,7 @@ _MODULES = {
     "faults": "reflections",
     "streets": "reflections",
     "coupling": "speed",
+    "avoidance": "avoidance",
     "control": "control",
     "rosflight": "rosflight",
     "gnss": "gnss",

@@ -10,6 +10,7 @@ import yaml
 from navfuse_ros.errors import InputError
 from navfuse_ros.formats.yaml_nodes import compose_file
 from navfuse_ros.records.mission import (
+    ITEM_FIELDS,
     MAX_CORNERS,
     MAX_ITEMS,
     Action,
@@ -21,12 +22,11 @@ from navfuse_ros.records.mission import (
 )
 
 FORMAT = 1
-_OPTIONS = {
-    Action.TAKE_OFF: ("speed", "yaw_deg", "dwell"),
-    Action.GO_TO: ("frame", "speed", "yaw_deg", "dwell", "radius"),
-    Action.LAND: (),
-    Action.RETURN: ("speed",),
-}
+_KEYS = {
+    "place": "frame",
+    "height": Action.TAKE_OFF,
+    "yaw": "yaw_deg",
+}  # where not the field's name
 _ITEM_FORMS = "`- take_off: HEIGHT`, `- go_to: [X, Y, Z]`, `- land` or `- return`"
 
 
@@ -83,7 +83,7 @@ class _Reader:
         if len(actions) != 1:
             raise self._error(node, f"an item needs exactly one action. Write {_ITEM_FORMS}")
         action, argument = actions[0], fields[actions[0]]
-        self._allow(node, (action, *_OPTIONS[action]))
+        self._allow(node, (action, *(_KEYS.get(name, name) for name in ITEM_FIELDS[action])))
         place = height = None
         if action is Action.GO_TO:
             place = self._place(argument, self._frame(fields, frame), 3)
@@ -188,7 +188,11 @@ class _Reader:
         for key, _ in node.value:
             if key.value.lower() not in known:
                 close = difflib.get_close_matches(key.value.lower(), known, n=1)
-                hint = f"Did you mean {close[0]}?" if close else f"Choose from {', '.join(known)}"
+                hint = (
+                    f"Did you mean {close[0]}?"
+                    if close
+                    else f"Choose from {', '.join(sorted({*known}))}"
+                )
                 raise self._error(key, f"{key.value[:40]!r} has no meaning here. {hint}")
 
     def _error(self, node: yaml.Node, problem: str) -> InputError:

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from navfuse_ros.records.avoidance import AvoidanceStatus, Manoeuvre
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.flight import Setpoint, WantedSetpoint
 from navfuse_ros.records.lidar import Cloud, Scan
-from navfuse_ros.records.navigation import Health, Level, LocalOdometry
+from navfuse_ros.records.navigation import Health, Level, LocalOdometry, Motion
 from navfuse_ros.records.sensors import Mounting
 from navfuse_ros.settings.tree import Settings
 
@@ -25,13 +26,16 @@ _STOP = Setpoint(0, np.full(3, math.nan), np.zeros(3))
 _NO_SCAN = "no scan is arriving. With no scanner, set avoidance.enabled=false"
 
 
-def _is_sound(wanted: Setpoint) -> bool:
-    optional = [*wanted.position.tolist(), wanted.yaw]
-    return (
-        not any(abs(number) > LARGEST for number in optional)
-        and math.hypot(*wanted.velocity.tolist(), wanted.yaw_rate) < LARGEST
+def _tidied(wanted: Setpoint) -> Setpoint | None:
+    """Return it with zero for each rate that is not followed, or None if it is not finite."""
+    velocity = np.where(np.isnan(wanted.position), wanted.velocity, 0.0)
+    yaw_rate = wanted.yaw_rate if math.isnan(wanted.yaw) else 0.0
+    sound = (
+        not any(abs(number) > LARGEST for number in (*wanted.position.tolist(), wanted.yaw))
+        and math.hypot(*velocity.tolist(), yaw_rate) < LARGEST
         and wanted.speed_limit >= 0
     )
+    return replace(wanted, velocity=velocity, yaw_rate=yaw_rate) if sound or wanted.idle else None
 
 
 def _planar(length: float, bearing: float) -> Array:
@@ -68,8 +72,8 @@ class Avoidance:
         elif isinstance(record, WantedSetpoint):
             if not self._settings.enabled:
                 return [setpoint_of(Choice(Manoeuvre.OFF), record, None, record.stamp_ns)]
-            if _is_sound(record):
-                self._wanted, self._wanted_ns = record, now_ns
+            if wanted := _tidied(record):
+                self._wanted, self._wanted_ns = wanted, now_ns
                 return self._answer(now_ns)
             self._unsound += 1
         elif isinstance(record, Scan | Cloud) and self._settings.enabled:
@@ -130,7 +134,7 @@ class Avoidance:
     def _answer(self, now_ns: int) -> list[Record]:
         expired = now_ns - self._wanted_ns > self._timeout_ns
         wanted = _STOP if expired or self._wanted is None else self._wanted
-        self._decide(wanted, now_ns)
+        self._decide(_STOP if wanted.idle else wanted, now_ns)
         if self._wanted is None or (expired and self._wanted.idle):
             return []
         needed = self._choice.manoeuvre in (Manoeuvre.REPELLING, Manoeuvre.BRAKING)
@@ -167,3 +171,16 @@ class Avoidance:
             obstacles=position[:2] + around.obstacles if around else np.empty((0, 2)),
             clearance=around.clearance if around else math.inf,
         )
+
+
+def warm_up() -> None:
+    """Load or compile the kernels now, which takes seconds, and not at the first obstacle."""
+    avoidance, level, still = Avoidance(Settings()), np.array([0.0, 0.0, 0.0, 1.0]), np.zeros(3)
+    motion = Motion(still, level, still, still, np.zeros((6, 6)), np.zeros((6, 6)))
+    for record in (
+        LocalOdometry(0, motion),
+        WantedSetpoint(0, np.array([5.0, 0.0, 0.0]), still),
+        Scan(0, -1.5, 0.01, 0.0, 0.1, 30.0, np.full(300, 2.0)),
+        Cloud(1, np.array([[0.5, 0.0, 0.0]]), None),
+    ):
+        avoidance.handle(record, 0)

@@ -71,7 +71,11 @@ class Travel:
 
     def __init__(self, s: Situation, leg: Leg) -> None:
         self._leg, self._climbs = leg, leg.action is Action.TAKE_OFF
-        goal = np.append(s.position[:2], leg.goal[2]) if self._climbs else leg.goal
+        goal = leg.goal
+        if self._climbs:
+            # After a landing on the way, the plan could only guess the height of the ground.
+            goal, climb = s.position, leg.item.height or s.settings.mission.take_off_height
+            goal[2] = min(goal[2] + climb, s.zone.ceiling, s.limits.ceiling)
         self._aim = Aim(s, goal, ordered=not self._climbs)
         self.hover = Hover(self._aim, leg.item.yaw)
         self.done, self.failure = False, ""
@@ -96,8 +100,7 @@ class Travel:
 
     def _watch_headway(self, s: Situation, distance: float, eased: Array) -> None:
         blocked_time = s.settings.mission.blocked_time
-        headway = min(_HEADWAY, self._leg.speed * blocked_time / 2)
-        if distance < self._nearest - headway:
+        if distance < self._nearest - _HEADWAY:
             self._nearest, self._stuck_s, self._obstructed = distance, 0.0, False
         elif math.dist(eased, self._aim.exact) > _JUMP:
             self._nearest = distance  # a correction has moved the goal
@@ -147,14 +150,14 @@ class Following:
         # The yaw is always stated: if avoidance turned the vehicle, "forward" would turn too.
         self._yaw = None if stick.yaw_rate else s.body.yaw if self._yaw is None else self._yaw
         yaw = math.nan if self._yaw is None else self._yaw
+        most_rate = s.settings.controller.max_yaw_rate
+        rate = min(max(stick.yaw_rate, -most_rate), most_rate)
         position, velocity = np.full(3, math.nan), self._bounded(s, stick.velocity)
         if velocity.any():
             self._hover = Hover()
         else:
             position = self._hover.setpoint(s).position
-        return WantedSetpoint(
-            s.stamp_ns, position, velocity, yaw, stick.yaw_rate, s.speed(math.inf)
-        )
+        return WantedSetpoint(s.stamp_ns, position, velocity, yaw, rate, s.speed(math.inf))
 
     def _bounded(self, s: Situation, asked: Array) -> Array:
         here, zones = s.position, (s.zone, s.limits)

@@ -22,7 +22,7 @@ class Contact:
         self.hover_throttle = hover_throttle  # the controller's guess, then what it has learned
         self.airborne: bool | None = None  # None until it can be told
         self._stood_at: Array | None = None  # in `odom`
-        self._idled_s = self._unwatched_s = 0.0
+        self._idled_s = self._rested_s = self._unwatched_s = 0.0
 
     def disarmed(self) -> None:
         self.airborne, self._stood_at, self._idled_s = False, None, math.inf
@@ -40,10 +40,14 @@ class Contact:
         if body is None:
             if self._unwatched_s > _UNWATCHED_S and not self.airborne:
                 self.airborne, self._stood_at = None, None
-        elif self.airborne is None:
-            idling = command is not None and command.throttle < _IDLE * self.hover_throttle
-            self.airborne = not (in_control and idling and math.hypot(*body.velocity) < _STILL)
-            self._idled_s = 0.0
+            return
+        idling = command is not None and command.throttle < _IDLE * self.hover_throttle
+        resting = in_control and idling and math.hypot(*body.velocity) < _STILL
+        self._rested_s = self._rested_s + dt if resting and self.airborne else 0.0
+        if self.airborne is None:
+            self.airborne, self._idled_s = not resting, 0.0
+        elif self._rested_s > _PROBATION_S:
+            self.touched_down()  # the pilot or the bridge put it down, and the controller knows
         elif not in_control:
             self._watch_pilot(body, dt)
         elif not self.airborne:

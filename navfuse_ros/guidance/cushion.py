@@ -66,13 +66,15 @@ def free_distance(obstacles: Array, bearing: float, radius: float) -> float:
 
 
 @compilable
-def _most_speed(lane: Array, distance: float, radius: float, look_ahead: float) -> float:
+def _most_speed(lane: Array, distance: float, cushions: tuple[float, float, float]) -> float:
     """Return the speed that keeps the inner cushion free, with room to stray beside it."""
-    free = _free_in(lane, radius)
-    most = math.inf if free >= distance else free / look_ahead
+    inner, outer, look_ahead = cushions
+    free = _free_in(lane, inner)
+    # At a dead end it waits as far off as the outer cushion, which leaves room for a gust.
+    most = math.inf if free >= distance else max(free - (outer - inner), 0.0) / look_ahead
     for i in range(len(lane)):
         if lane[i, 0] < distance:
-            passing = GRAZING_SPEED + max(lane[i, 1] - radius, 0.0) / STRAY_TIME
+            passing = GRAZING_SPEED + max(lane[i, 1] - inner, 0.0) / STRAY_TIME
             most = min(most, max(passing, lane[i, 0] / look_ahead))
     return most
 
@@ -103,14 +105,15 @@ def steer(
     last_bearing: float,
     cushions: tuple[float, float, float],
 ) -> tuple[float, float]:
-    """Return the turn from the wanted bearing, and the speed, of the least cost. Stopping costs 0.
+    """Return the turn from the wanted bearing, and the speed, that score highest.
 
     `wanted` is a bearing, a speed, and the distance beyond which nothing matters. `cushions` is
     the inner and the outer radius, and the look-ahead time.
     """
     (bearing, speed, distance), (inner, outer, look_ahead) = wanted, cushions
     half_width = max(outer, inner + (speed - GRAZING_SPEED) * STRAY_TIME)
-    best, least, room = (0.0, 0.0), 0.0, np.empty_like(obstacles)
+    longest = max(distance - (outer - inner), 0.0)  # so that what lies past a goal does not count
+    best, highest, room = (0.0, 0.0), 0.0, np.empty_like(obstacles)
     for index in range(DIRECTIONS):
         # From the wanted bearing outwards, so that many are dismissed by their reward alone.
         turn = (index + 1) // 2 * (1 if index % 2 else -1) * math.tau / DIRECTIONS
@@ -118,17 +121,19 @@ def steer(
         swerve = swerve if index and not math.isnan(swerve) else 0.0
         gain = math.cos(turn) + KEEP_MOVING - STEADINESS * swerve
         most = min(speed, max(speed * math.cos(turn), SIDEWAYS_SPEED))
-        if -gain * _worth(most, speed) >= least:
+        if gain * _worth(most, speed) <= highest:
             continue
         lane = _lane(obstacles, bearing + turn, half_width, room)
-        most = min(most, _most_speed(lane, distance, inner, look_ahead))
+        most = min(most, _most_speed(lane, distance, cushions))
         for share in SPEED_SHARES:
-            cost = -gain * _worth(share * most, speed)
-            if cost >= least:
+            reward = gain * _worth(share * most, speed)
+            if reward <= highest:
                 break
-            cost += STIFFNESS * _intrusion(lane, min(share * most * look_ahead, distance), outer)
-            if cost < least:
-                best, least = (turn, share * most), cost
+            # As a divisor, intrusion cannot shut the vehicle out of a corridor that it fits.
+            length = min(share * most * look_ahead, longest)
+            score = reward / (1 + STIFFNESS * _intrusion(lane, length, outer))
+            if score > highest:
+                best, highest = (turn, share * most), score
     return best
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.compiled import compilable, compiled
 from navfuse_ros.geometry.small import plus, row
+from navfuse_ros.guidance.cushion import free_distance
 from navfuse_ros.guidance.odometry import Body
 from navfuse_ros.guidance.sweep import (
     BASE,
@@ -15,6 +16,7 @@ from navfuse_ros.guidance.sweep import (
     RANGE,
     SENSOR,
     SIGHT,
+    STEP,
     Sweep,
     X,
     Y,
@@ -28,25 +30,26 @@ _MOST_POINTS = 4096
 _CELL = 0.05  # m; one point is kept in each
 _SLOTS = 8192
 _SAME_SURFACE = 0.15  # m from a return, within which an old point is that return
+_GRACE_S = 1.0  # for which a thin rod may slip between the beams
 _MOST_DRIFT = 0.3  # m; beyond this, old points would close the gap that the vehicle came through
 _VIEWS, _VIEW_SPACING_S = 40, 0.25  # so free space is believed for 10 s
 _PROBE_STEP = 0.2  # m
 
 
 @compilable
-def _superseded_ranges(table: Array) -> Array:
-    """Return on each bearing the range within which an old point is seen again, or seen through.
+def _erasers(table: Array) -> tuple[Array, Array]:
+    """Return on each bearing the range of a surface that is seen face on, and that of free space.
 
-    At an outline and at the rim of the view it is neither, or a surface that slid out of sight
-    slowly would be worn away.
+    An outline and the rim of the view erase nothing, or a surface that slid out of sight slowly
+    would be worn away.
     """
-    ranges = np.empty(BEARINGS)
+    faces, free = np.full(BEARINGS, math.inf), np.empty(BEARINGS)
     for k in range(BEARINGS):
         beside = max(table[k - 2, RANGE], table[k + 2 - BEARINGS, RANGE])
-        level = min(table[k - 1, LEVEL], table[k, LEVEL], table[k + 1 - BEARINGS, LEVEL])
-        face_on = beside < table[k, RANGE] + 2 * _SAME_SURFACE and table[k, RANGE] < math.inf
-        ranges[k] = table[k, RANGE] + _SAME_SURFACE if face_on else level - _SAME_SURFACE
-    return ranges
+        if beside < table[k, RANGE] + 2 * _SAME_SURFACE:
+            faces[k] = table[k, RANGE]
+        free[k] = min(table[k - 1, LEVEL], table[k, LEVEL], table[k + 1 - BEARINGS, LEVEL])
+    return faces, free
 
 
 @compilable
@@ -79,13 +82,16 @@ def _merged(
             new[count, _TIME], new[count, _VARIANCE] = label
             count += 1
     (earliest, reach, layer), sensor = bounds, row(platform, SENSOR)
-    superseded = _superseded_ranges(table)
+    faces, free = _erasers(table)
     for i in range(len(old)):
         if old[i, _TIME] <= earliest or abs(old[i, _HEIGHT] - platform[BASE, 2]) > layer:
             continue
         x, y, z = plus(row(old, i), -1.0, sensor)
         distance = math.sqrt(x * x + y * y)
-        if distance < superseded[bearing_index(x, y)] and slopes[0] <= z / distance <= slopes[1]:
+        bearing, missed = bearing_index(x, y), label[0] - old[i, _TIME] > _GRACE_S
+        seen_again = abs(distance - faces[bearing]) < _SAME_SURFACE
+        seen_through = missed and distance < free[bearing] - _SAME_SURFACE
+        if (seen_again or seen_through) and slopes[0] <= z / distance <= slopes[1]:
             continue
         if count < len(new) and distance < reach and _is_first_in_cell(cells, old[i, X], old[i, Y]):
             for column in range(6):
@@ -140,6 +146,18 @@ def _seen_distance(
         travel = min(travel + _PROBE_STEP, length)
 
 
+@compiled
+def _low_returns(table: Array, sensor: Array) -> Array:
+    """Return where the sight of beams that dipped out of the layer ends."""
+    ends, count = np.empty((BEARINGS, 2)), 0
+    for k in range(BEARINGS):
+        if table[k, LEVEL] < table[k, SIGHT]:
+            ends[count, 0] = sensor[0] + table[k, SIGHT] * math.cos(k * STEP)
+            ends[count, 1] = sensor[1] + table[k, SIGHT] * math.sin(k * STEP)
+            count += 1
+    return ends[:count]
+
+
 class Memory:
     """Obstacles stay until they are seen through, grow old, or are left `reach` behind."""
 
@@ -147,6 +165,7 @@ class Memory:
         self._settings, self._reach = settings, reach
         self._layer = 2 * settings.half_height
         self._points = np.empty((0, 6))
+        self._low_returns = np.empty((0, 2))
         # Each has the sight on every bearing, then its x, y, height and time. The newest is first.
         self._views = np.full((_VIEWS + 1, BEARINGS + 4), -math.inf)
 
@@ -154,6 +173,7 @@ class Memory:
         bounds = now_s - self._settings.memory, self._reach, self._layer
         self._points = _merged(self._points, *sweep, (now_s, body.drift_variance), bounds)
         views, platform = self._views, sweep.platform
+        self._low_returns = _low_returns(sweep.table, platform[SENSOR])
         views[0, :BEARINGS] = sweep.table[:, SIGHT]
         views[0, BEARINGS:] = platform[SENSOR, 0], platform[SENSOR, 1], platform[BASE, 2], now_s
         if now_s - views[1, -1] >= _VIEW_SPACING_S and self._settings.memory:
@@ -166,4 +186,7 @@ class Memory:
     def seen_distance(self, body: Body, bearing: float, length: float, now_s: float) -> float:
         """Return how far the vehicle can go in space that was seen free; inf for all the way."""
         way, radius = (bearing, length, now_s), self._settings.inner_radius
-        return _seen_distance(self._views, body.position, way, radius, self._layer)
+        seen = _seen_distance(self._views, body.position, way, radius, self._layer)
+        # Any of these may be the foot of a pole, which the probes would pass on either side.
+        free = free_distance(self._low_returns - body.position[:2], bearing, radius)
+        return min(seen, free) if free < length else seen

@@ -46,13 +46,14 @@ class Mission:
             self._situation.take(record, now_ns)
             return []
         # The order is judged by the failsafes of this instant, not of the last tick.
-        outputs, reason = self._step(now_ns), ""
+        self._step(now_ns)
+        reason = ""
         try:
             self._orders.obey(record)
         except Refusal as refusal:
             reason = str(refusal)
         reply = Reply(self._situation.stamp_ns, record.verb, record.id, not reason, reason)
-        return [*outputs, reply, self._status()]
+        return [reply, *self._step(now_ns), self._status()]
 
     def tick(self, now_ns: int) -> list[Record]:
         outputs = self._step(now_ns)

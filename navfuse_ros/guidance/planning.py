@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -10,8 +10,10 @@ from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.guidance.refusal import Refusal, require_finite, require_positive
 from navfuse_ros.guidance.situation import Situation
 from navfuse_ros.guidance.zone import MARGIN, Zone
-from navfuse_ros.records.mission import MAX_ITEMS, Action, Item
+from navfuse_ros.records.avoidance import AvoidanceStatus
+from navfuse_ros.records.mission import ITEM_FIELDS, MAX_ITEMS, Action, Item
 
+_SLOWEST, _LOWEST = 0.05, 0.5  # m/s of a leg, and m of a take-off
 _ROUNDING = 1e-3  # m; a goal on a limit is within it
 
 
@@ -38,8 +40,10 @@ def check_items(items: Sequence[Item]) -> None:
 
 
 def _check(item: Item) -> None:
-    require_positive("the speed", item.speed)
-    require_positive("the height", item.height)
+    for name, value, least in ("speed", item.speed, _SLOWEST), ("height", item.height, _LOWEST):
+        require_finite(f"the {name}", value)
+        if value is not None and value < least:
+            raise Refusal(f"the {name} is {value:g}, but it must be at least {least:g}")
     require_positive("the radius", item.radius)
     require_finite("the yaw", item.yaw)
     require_finite("the dwell", item.dwell)
@@ -47,8 +51,14 @@ def _check(item: Item) -> None:
         raise Refusal("the dwell is negative")
     if item.place is not None:
         require_finite("a coordinate", item.place.x, item.place.y, item.place.z)
-    if (item.place is not None) != (item.action is Action.GO_TO):
-        raise Refusal(f"{item.action} {'takes no' if item.place else 'needs a'} place")
+    elif item.action is Action.GO_TO:
+        raise Refusal("go_to needs a place")
+    for field in fields(Item)[1:]:
+        if (
+            getattr(item, field.name) != field.default
+            and field.name not in ITEM_FIELDS[item.action]
+        ):
+            raise Refusal(f"{item.action} takes no {field.name}")
 
 
 def _of_item(refusal: Refusal, index: int, items: Sequence[Item]) -> Refusal:
@@ -82,6 +92,8 @@ class Planner:
     def _add_item(self, index: int, item: Item) -> None:
         if item.action is Action.TAKE_OFF:
             if not self._airborne:
+                if not self._legs:
+                    self._check_surroundings()
                 climb = item.height or self._settings.take_off_height
                 self._add_checked(index, item, self._at + np.array([0.0, 0.0, climb]))
                 self._airborne = True
@@ -98,6 +110,14 @@ class Planner:
             self._duration_s += self._situation.time_down(self._at[2] - ground)
             self._at, self._airborne = np.append(self._at[:2], ground), False
             self._legs.append(Leg(Action.LAND, self._at, self._settings.speed, index, item))
+
+    def _check_surroundings(self) -> None:
+        status = self._situation.fresh(AvoidanceStatus)
+        if status is not None and status.clearance < status.inner_radius:
+            raise Refusal(
+                f"an obstacle is {status.clearance:.2f} m away, within avoidance.inner_radius. "
+                "If it is part of the vehicle, set avoidance.own_radius"
+            )
 
     def _add_checked(self, index: int, item: Item, goal: Array) -> None:
         settings, limits = self._settings, self._limits

@@ -107,6 +107,8 @@ class Scanner:
         if not table[:, SIGHT].any():
             raise Unusable("no beam of the scans is valid. Check the scanner")
         sweep.bridge_gaps(table, max(_LOST_BEARINGS, int(abs(scan.angle_increment) / STEP) + 1))
+        resolved = settings.thinnest / abs(scan.angle_increment)
+        np.minimum(table[:, SIGHT], resolved, out=table[:, SIGHT])
         middle = scan.angle_min + span / 2
         x, y, _ = (base_R_sensor @ np.array([math.cos(middle), math.sin(middle), 0.0])).tolist()
         self.centre, self.half_view = math.atan2(y, x), abs(span) / 2

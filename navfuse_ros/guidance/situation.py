@@ -61,7 +61,7 @@ class Situation:
             return math.isfinite(math.hypot(*record.velocity, record.yaw_rate))
         if isinstance(record, FlightStatus) and record.connected:
             if not record.armed:
-                self.home_follows |= self.armed or self.contact.airborne is None
+                self.home_follows |= self.armed
                 self.contact.disarmed()
             self.armed = record.armed
         return True
@@ -72,7 +72,8 @@ class Situation:
         if self.armed:
             body = self.body if self.has_estimate else None
             self.contact.watch(body, self.fresh(FlightCommand), self._in_control(), self.dt)
-        self.home_follows &= self.contact.airborne is False
+        on_ground = self.contact.airborne is False
+        self.home_follows = on_ground and (self.home_follows or self.locator.home is None)
         if self.home_follows and self.has_estimate:
             self.locator.set_home(self.position)
         if self.locator.home is not self._zone_home and self.has_estimate:

@@ -31,10 +31,11 @@ class Sweep(NamedTuple):
 
 @compilable
 def bearing_index(x: float, y: float) -> int:
-    # A rational arctangent, good to 0.02 degrees and several times faster than the library's.
+    # Hastings's arctangent, good to 1e-5 rad and several times faster than the library's.
     x_size, y_size = abs(x), abs(y)
     t = min(x_size, y_size) / max(x_size, y_size, 1e-300)
-    angle = t * (105 + 55 * t * t) / (105 + t * t * (90 + 9 * t * t))
+    s = t * t
+    angle = t * (0.999866 + s * (-0.3302995 + s * (0.180141 + s * (-0.085133 + s * 0.0208351))))
     angle = math.pi / 2 - angle if y_size > x_size else angle
     steps = int((math.pi - angle if x < 0 else angle) / STEP + 0.5)
     steps = min(max(steps, 0), BEARINGS // 2)  # NaN must not index past an array

@@ -50,8 +50,7 @@ class Task:
         if self._flying is None:
             lands = leg.action is Action.LAND
             self._flying = Landing(s, self._hover.aim) if lands else Travel(s, leg)
-            s.contact.airborne = True
-        flying = self._flying
+        flying, s.contact.airborne = self._flying, True
         wanted, self.failure = flying.setpoint(s), flying.failure
         if flying.done:
             self.legs.popleft()

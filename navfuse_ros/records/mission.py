@@ -42,12 +42,21 @@ class Item:
     """One step of a plan. None leaves a value to the settings. NaN is an error, never a default."""
 
     action: Action
-    place: Place | None = None  # of GO_TO
-    height: float | None = None  # m to climb, of TAKE_OFF
+    place: Place | None = None
+    height: float | None = None  # m to climb
     speed: float | None = None  # m/s
     yaw: float | None = None  # rad in `map`, anticlockwise from x; None faces as avoidance likes
     dwell: float = 0.0  # s to stay
     radius: float | None = None  # m within which the place is reached
+
+
+# What each action takes. An item that gives more is refused, not flown in part.
+ITEM_FIELDS = {
+    Action.TAKE_OFF: ("height", "speed", "yaw", "dwell"),
+    Action.GO_TO: ("place", "speed", "yaw", "dwell", "radius"),
+    Action.LAND: (),
+    Action.RETURN: ("speed",),
+}
 
 
 @dataclass(frozen=True, slots=True)

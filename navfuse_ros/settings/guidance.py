@@ -28,6 +28,9 @@ class AvoidanceSettings(Section):
     own_radius: float = setting(
         0.0, "Returns this near to base_link are the vehicle's own parts", "m", (0, 10)
     )
+    thinnest: float = setting(
+        0.05, "Space is not known to be free where beams are further apart", "m", (0.001, 10)
+    )
     look_ahead: float = setting(4.0, "Travel time for which a path must be free", "s", (0.5, 20))
     latency: float = setting(0.15, "The scanner's period and delay together", "s", (0, 5))
     blind_speed: float = setting(0.3, "Speed into space that has not been seen", "m/s", (0, 5))
@@ -47,8 +50,8 @@ class MissionSettings(Section):
         1.0, "Speed of a take-off, and of a landing until 10 m above home", "m/s", (0.1, 10)
     )
     land_speed: float = setting(0.5, "Speed of touching down", "m/s", (0.2, 2))
-    take_off_height: float = setting(2.0, "Climb of a take-off that names none", "m", (0.3, 500))
-    return_height: float = setting(2.0, "Least height above home of a return", "m", (0.3, 500))
+    take_off_height: float = setting(2.0, "Climb of a take-off that names none", "m", (0.5, 500))
+    return_height: float = setting(2.0, "Least height above home of a return", "m", (0.5, 500))
     arrival_radius: float = setting(
         0.3, "Distance within which a place is reached, unless its item names one", "m", (0.02, 50)
     )
@@ -57,7 +60,7 @@ class MissionSettings(Section):
     min_height: float = setting(0.0, "No goal is lower; negative is below home", "m", (-1e4, 1e4))
     endurance: float = setting(900.0, "Flight time on a full battery", "s", (10, 1e5))
     blocked_time: float = setting(
-        30.0, "A goal is given up after this long without getting nearer", "s", (3, 3600)
+        30.0, "A goal is given up after this long without getting nearer", "s", (10, 3600)
     )
 
     def __post_init__(self) -> None:
