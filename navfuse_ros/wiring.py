@@ -10,6 +10,7 @@ from navfuse_ros.fusion.navigator import Navigator
 from navfuse_ros.geometry.earth import STANDARD_GRAVITY, Geodetic
 from navfuse_ros.geometry.timescales import SECOND_NS, nanoseconds
 from navfuse_ros.records.component import Component, Record
+from navfuse_ros.records.rosflight import ReceivedBytes
 from navfuse_ros.records.sensors import ImuSample, PositionFix, VelocityFix, WheelOdometry
 from navfuse_ros.settings.tree import Settings
 
@@ -127,6 +128,8 @@ class FlightPipeline(Pipeline):
         outputs: list[Record] = []
         for name, backlog in before.items():
             for record in backlog:
+                if isinstance(record, ReceivedBytes):  # They have waited in the port, unstamped.
+                    record = ReceivedBytes(now_ns, record.data)
                 made = self.components[name].handle(record, now_ns)
                 outputs += made + self._follow(made, now_ns)
         return outputs

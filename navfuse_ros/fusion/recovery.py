@@ -15,6 +15,7 @@ from navfuse_ros.fusion.calibration import (
 )
 from navfuse_ros.fusion.gating import Ruling, Track
 from navfuse_ros.fusion.models.compass import DISCREDITED_SIGMA
+from navfuse_ros.fusion.models.gnss import AntennaPosition
 from navfuse_ros.fusion.models.standing import PATIENCE
 from navfuse_ros.fusion.state import Scene, values
 from navfuse_ros.geometry.timescales import SECOND_NS
@@ -23,6 +24,7 @@ from navfuse_ros.inertial.layout import ACCEL_BIAS, ATTITUDE, BIASES, GYRO_BIAS,
 _LEAST_DOUBTS = 3
 _YOUNG_NS = 10 * SECOND_NS  # after the first fix, in which the estimate has earned no trust
 _CRAWL_SPEED = 0.5  # m/s
+_NEAR, _HASTE = 2.0, 5  # m, within which a fix is believed so many times sooner
 _RIVAL_LOG_WEIGHT = -4.0
 _RIVAL_TILT = math.radians(12)
 _RELAPSE_NS = 15 * SECOND_NS
@@ -37,6 +39,8 @@ def recover(belief: Belief, ruling: Ruling, patience_ns: int, start: Belief) -> 
     if track.doubts < _LEAST_DOUBTS or not math.isfinite(ruling.distance):
         return False
     young = belief.located_ns is not None and belief.stamp_ns - belief.located_ns < _YOUNG_NS
+    if _is_slipping_away(belief, ruling):
+        patience_ns //= _HASTE
     if belief.stamp_ns - track.trusted_ns < patience_ns and not (
         young and ruling.channel.startswith("gnss")
     ):
@@ -77,6 +81,18 @@ def recover(belief: Belief, ruling: Ruling, patience_ns: int, start: Belief) -> 
     belief.recoveries += 1
     belief.restructured()
     return True
+
+
+def _is_slipping_away(belief: Belief, ruling: Ruling) -> bool:
+    """Precise fixes and their velocities both disagree, and believing them would cost little."""
+    velocities = belief.tracks.get("gnss_velocity")
+    return (
+        ruling.channel in AntennaPosition.channels
+        and not belief.skies[0].names  # Ranges may agree on a reflection.
+        and velocities is not None
+        and velocities.doubts >= _LEAST_DOUBTS
+        and math.hypot(*ruling.residual) < _NEAR
+    )
 
 
 def _drift_rate(belief: Belief, track: Track, ruling: Ruling) -> float:

@@ -8,14 +8,19 @@ from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from navfuse_ros.errors import InputError
 from navfuse_ros.formats.bag_writer import BagWriter
 from navfuse_ros.formats.config import load_settings
 from navfuse_ros.formats.results import staged_results
 from navfuse_ros.formats.trajectory import TrajectoryWriter, read_reference
+from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.timescales import SECOND_NS, nanoseconds
 from navfuse_ros.offline.closed_loop import Flight, Moment
 from navfuse_ros.offline.run import Run
+from navfuse_ros.offline.scenery import outlines
+from navfuse_ros.records.mission import MissionStatus
 from navfuse_ros.records.navigation import Solution
 from navfuse_ros.records.sensors import PositionFix, SensorRecord
 from navfuse_ros.report.flights import Ending, Outcome, write_outcomes
@@ -79,6 +84,7 @@ def simulate(
             start_ns=run.flight.aircraft.start_ns,
             wall_s=run.wall_s,
             flights=outcomes,
+            scenery=outlines(run.flight.aircraft.world, run.fence),
         )
         return run.report(info, read_reference(folder / "truth.csv") if run.overlaps else None)
 
@@ -88,6 +94,7 @@ class _FirstRun(Run):
         self._scenario = scenario
         self._fixes_ns: list[int] = []
         self.wall_s = 0.0
+        self.fence: Array = np.zeros((0, 2))
         self.overlaps = False  # whether there is an estimate to compare with a row of truth
         super().__init__(folder, scenario.settings)
 
@@ -109,6 +116,8 @@ class _FirstRun(Run):
                         self._end_ns = each.stamp_ns
                     elif isinstance(each, PositionFix):
                         self._fixes_ns.append(each.stamp_ns)
+                    elif isinstance(each, MissionStatus):
+                        self.fence = each.fence_outline
                     if bag and isinstance(each, SensorRecord):
                         bag.write_record(each, self._now_ns)
         self.wall_s = time.perf_counter() - self._started

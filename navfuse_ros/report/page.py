@@ -1,14 +1,14 @@
 """report.html: the summary's figures, with plots."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
 from navfuse_ros.report import plots
 from navfuse_ros.report.log import RunLog
 from navfuse_ros.report.markup import Html, document, drawing, join, table, tag
 from navfuse_ros.report.metrics import Comparison
-from navfuse_ros.report.run import GNSS_ALONE
+from navfuse_ros.report.run import GNSS_ALONE, Outline
 from navfuse_ros.report.style import FIX_COLOURS, plot_style
 from navfuse_ros.report.summary import Summary
 from navfuse_ros.report.track import Track
@@ -32,6 +32,7 @@ def render(
     outline: Track,
     comparison: Comparison | None,
     start_ns: int | None,
+    scenery: Sequence[Outline] = (),
 ) -> str:
     trajectory = summary["trajectory"]
     gaps = [(gap["start_ns"], gap["end_ns"]) for gap in summary["gaps"]]
@@ -43,7 +44,9 @@ def render(
         if len(outline):
             has_north = trajectory["heading_known_ns"] is not None or bool(trajectory["origin"])
             solutions = log.solutions.items()
-            figure = plots.track_figure(outline, comparison, timeline, has_north, solutions)
+            figure = plots.track_figure(
+                outline, comparison, timeline, has_north, solutions, scenery
+            )
             parts.append(_section("Track", _track_note(summary, timeline), drawing(figure)))
             if solutions:
                 parts.append(_gnss(summary, drawing(plots.gnss_figure(solutions, timeline))))

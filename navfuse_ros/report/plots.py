@@ -3,9 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
@@ -15,12 +17,18 @@ from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.records.gnss import GnssSolution
 from navfuse_ros.report.log import RunLog
 from navfuse_ros.report.metrics import Comparison
+from navfuse_ros.report.run import Outline
 from navfuse_ros.report.style import AXIS_COLOURS, BLUE, FIX_COLOURS, GREEN, INK, MUTED, ORANGE, RED
 from navfuse_ros.report.track import Track
 
 _WIDTH = 11.0  # inches
 _BUCKETS = 500  # of a time series: about one for two pixels
 _TIME_LABEL = "time (s)"
+_SCENERY: dict[str, dict[str, Any]] = {
+    "overhead": {"facecolor": "#eceff2", "edgecolor": "#c3cad2"},
+    "obstacle": {"facecolor": MUTED, "edgecolor": MUTED},
+    "fence": {"facecolor": "none", "edgecolor": RED, "linestyle": "--", "linewidth": 0.8},
+}
 
 
 @dataclass(frozen=True)
@@ -88,8 +96,12 @@ def track_figure(
     timeline: Timeline,
     has_north: bool,
     solutions: Sequence[GnssSolution] = (),
+    scenery: Sequence[Outline] = (),
 ) -> Figure:
     figure, (axes,) = _grid(1, 1, 6.0)
+    for kind, look in _SCENERY.items():
+        if polygons := [each.corners for each in scenery if each.kind == kind]:
+            axes.add_collection(PolyCollection(polygons, label=kind, **look))
     x, y = outline.values[:, POSITION].T[:2]
     if comparison:
         reference = comparison.reference_positions[:: len(comparison.stamps_ns) // 3000 + 1]
@@ -114,7 +126,7 @@ def track_figure(
     axes.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     axes.set_xlabel("x, east (m)" if has_north else "x (m)")
     axes.set_ylabel("y, north (m)" if has_north else "y (m)")
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 0.99), ncols=7, borderaxespad=0)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 0.99), ncols=8, borderaxespad=0)
     return figure
 
 

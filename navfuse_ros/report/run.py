@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
+from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.records.navigation import Health
 from navfuse_ros.report.flights import Outcome
 
@@ -17,6 +19,11 @@ class Timing:
     mean_s: float
     p99_s: float
     max_s: float
+
+
+class Outline(NamedTuple):
+    kind: Literal["obstacle", "overhead", "fence"]
+    corners: Array  # m in `map`, n x 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,3 +42,4 @@ class RunInfo:
     timing: Mapping[str, Timing] = field(default_factory=dict)  # by component
     peak_memory_mb: float = 0.0
     flights: Sequence[Outcome] = ()  # of a closed-loop simulation; the first is the trajectory's
+    scenery: Sequence[Outline] = ()

@@ -26,6 +26,6 @@ def write_report(folder: Path, log: RunLog, run: RunInfo, reference: Reference |
         )
     text = json.dumps(summary, indent=2, allow_nan=False)
     (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
-    page = render(summary, log, scan.outline, comparison, run.start_ns)
+    page = render(summary, log, scan.outline, comparison, run.start_ns, run.scenery)
     (folder / "report.html").write_text(page, encoding="utf-8")
     return summary

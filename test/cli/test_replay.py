@@ -164,13 +164,16 @@ def test_bad_arguments_exit_2_and_write_nothing(
     assert not Path("out").exists()
 
 
-def test_the_demo_stays_inside_its_bounds(navfuse, tmp_path):
+def test_the_demo_flies_its_mission_on_a_good_estimate(navfuse, tmp_path):
     assert navfuse("demo", "--out", tmp_path)[0] == 0
-    assert {path.name for path in tmp_path.glob("[!.]*")} == RESULTS | {"truth.csv"}
+    assert {path.name for path in tmp_path.glob("[!.]*")} == RESULTS | {"truth.csv", "runs.csv"}
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["simulated"]
-    assert summary["errors"]["horizontal_m"]["p95"] < 1.5
-    assert summary["mean_gap_end_error_m"] < 3
+    assert summary["flights"][0]["ending"] == "completed"
+    assert summary["trajectory"]["distance_m"] > 100
+    assert summary["errors"]["position_m"]["p95"] < 1
+    assert summary["gaps"]
+    assert ">obstacle<" in (tmp_path / "report.html").read_text()
 
 
 def test_the_listed_settings_load_again_and_are_those_in_the_manual(navfuse, tmp_path):

@@ -1,6 +1,14 @@
 import numpy as np
 import pytest
-from estimation import ESTIMATORS, altered, distances, health, of_type, seconds, trial
+from estimation import (
+    ESTIMATORS,
+    altered,
+    distances,
+    health,
+    of_type,
+    seconds,
+    trial,
+)
 from scipy.spatial.transform import Rotation
 
 from navfuse_ros.fusion.belief import Belief
@@ -136,3 +144,11 @@ def test_a_slowly_wandering_receiver_is_not_averaged_into_false_precision():
         trial(gnss=gnss, seed=seed, imu=Imu(rate_hz=25)).position_nees[-1] for seed in range(12)
     ]
     assert 1.5 < np.mean(nees) < 5
+
+
+def test_a_knock_that_the_imu_misreports_is_soon_put_right_by_precise_fixes():
+    knock = altered(
+        ImuSample, 20, 20.1, lambda sample: {"accel": sample.accel + np.array([0, 9, 0])}
+    )
+    run = trial(edit=knock, gnss=Gnss(sigma=0.02, velocity_sigma=0.02))
+    assert distances(run, 22).max() < 0.2

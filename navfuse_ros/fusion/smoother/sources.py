@@ -49,6 +49,7 @@ class FactorSource(Protocol):
 
     def review(self, window: Window, additions: Additions) -> None:
         """Replace the factors that the solution has shown to be wrongly weighted, if any."""
+        return
 
 
 def stamps_after(measurements: Iterable[Measurement], window: Window) -> list[int]:
