@@ -40,7 +40,7 @@ function(install_executable name module arguments)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/executables/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
-foreach(node imu backend gnss rosflight)
+foreach(node imu backend gnss rosflight controller avoidance mission sim)
   install_executable(${node} nodes.main "\"${node}\"")
 endforeach()
 install_executable(navfuse cli.main "")

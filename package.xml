@@ -27,6 +27,8 @@
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
+  <exec_depend>trajectory_msgs</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
 
   <!-- daqp, gtsam, hatanaka, numba, pygeomag, rosbags and typer come from PyPI: see docs/running.md. -->
   <exec_depend>python3-matplotlib</exec_depend>

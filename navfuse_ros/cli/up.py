@@ -8,7 +8,10 @@ import typer
 
 
 def up(
-    profile: Annotated[str, typer.Argument(help="live, rtk, gnss, bag, or a profile's file")],
+    profile: Annotated[
+        str,
+        typer.Argument(help="live, rtk, gnss, bag, rosflight, flight, sim, or a profile's file"),
+    ],
     config: Annotated[Path | None, typer.Option(help="A YAML file of settings")] = None,
     overrides: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change one setting")
@@ -19,6 +22,10 @@ def up(
     ] = None,
     rate: Annotated[float, typer.Option(help="Multiplies the recorded pace")] = 1.0,
     loop: Annotated[bool, typer.Option("--loop", help="Play the recording for ever")] = False,
+    scenario: Annotated[
+        str, typer.Option(help="What profile sim flies: a built-in name or a file; else outage")
+    ] = "",
+    seed: Annotated[int, typer.Option(min=0, help="Of the scenario")] = 0,
     network: Annotated[
         bool, typer.Option("--network", help="Let other hosts see the nodes and send to them")
     ] = False,
@@ -40,6 +47,8 @@ def up(
         bags=bag or [],
         rate=rate,
         loop=loop,
+        scenario=scenario,
+        seed=seed,
     )
     # Not left to the environment: sourcing ROS sets SUBNET without the user having asked for it.
     os.environ[DISCOVERY_RANGE] = "SUBNET" if network else "LOCALHOST"

@@ -13,14 +13,16 @@ _NAVFUSE = "import sys; from navfuse_ros.cli.main import main; sys.exit(main())"
 
 
 def children_of(plan: Plan) -> list[Child]:
-    arguments = namespace_arguments(plan.namespace)
-    for name, value in plan.parameters.items():
-        # ROS reads the value as YAML, of which JSON is the part that leaves no type in doubt.
-        arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
-    children = [
-        Child(node, [*_PYTHON, "-m", "navfuse_ros.nodes", node, *arguments]) for node in plan.nodes
-    ]
+    children = [Child(node, _command(plan, node)) for node in plan.nodes]
     if plan.play_arguments:
         command = [*_PYTHON, "-c", _NAVFUSE, *plan.play_arguments]
         children.append(Child("play", command, ends_run=True))
     return children
+
+
+def _command(plan: Plan, node: str) -> list[str]:
+    arguments = namespace_arguments(plan.namespace)
+    for name, value in plan.parameters(node).items():
+        # ROS reads the value as YAML, of which JSON is the part that leaves no type in doubt.
+        arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+    return [*_PYTHON, "-m", "navfuse_ros.nodes", node, *arguments]

@@ -34,13 +34,18 @@ class StreamFeed:
     def restart(self, near: GpsTime | None = None) -> None:
         self._decoder, self._near, self._corrupt = GnssDecoder(self._role, near), near, 0
 
-    def decode(self, data: bytes, near: GpsTime) -> list[RawGnssRecord]:
-        """`near` gives RTCM its week. It may leap, as a host's clock does after booting."""
+    def decode(self, data: bytes, near: GpsTime, channels: dict[str, int]) -> list[RawGnssRecord]:
+        """`near` gives RTCM its week. It may leap, as a host's clock does after booting.
+
+        `channels` are GLONASS's, which MSM4 and MSM6 lack. Those that it learns are added.
+        """
         if self._near is None or abs(near.ns - self._near.ns) > DAY_NS:
             self.restart(near)
         self._near = near
         self._bytes += len(data)
+        self._decoder.channels.update(channels)
         records = self._decoder.feed(data)
+        channels.update(self._decoder.channels)
         if any(isinstance(record, Observations) for record in records):
             self._epoch_at = time.monotonic()
         if self._decoder.counts["corrupt"] > self._corrupt:

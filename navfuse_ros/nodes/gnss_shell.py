@@ -54,6 +54,7 @@ class GnssShell(Shell):
         self._decoded: dict[object, RawGnssRecord] = {}  # of `LASTING`, by subject
         self._file_start: tuple[float, int] | None = None  # the host's time, and the stamp then
         self._told_caster = -math.inf, 0  # when, and at which opening of the link
+        self._channels: dict[str, int] = {}  # GLONASS's, from either stream
         self._sieve = RtcmSieve()
         self._ros_clock = runtime.node.get_clock()
         self._rover_time: GpsTime | None = None
@@ -114,7 +115,7 @@ class GnssShell(Shell):
                 port.write(frame)
         by_clock = GpsTime.from_unix_ns(self._ros_clock.now().nanoseconds)
         near = self._rover_time if role == "base" and self._rover_time else by_clock
-        self._take(self._streams[role].decode(data, near))
+        self._take(self._streams[role].decode(data, near, self._channels))
 
     def _take(self, records: Sequence[RawGnssRecord]) -> None:
         for record in records:

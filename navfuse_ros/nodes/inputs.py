@@ -16,6 +16,20 @@ from navfuse_ros.settings.graph import NONE
 from navfuse_ros.settings.tree import Settings
 
 
+def receive(
+    logger: Any, read: Callable[[Any], Record], deliver: Callable[[Any], None], message: Any
+) -> None:
+    """Deliver a message's record, or warn of the ValueError that reading it raises."""
+    try:
+        record = read(message)
+    except ValueError as error:
+        logger.warning(
+            f"dropped a malformed {type(message).__name__}: {error}", throttle_duration_sec=10
+        )
+    else:
+        deliver(record)
+
+
 class Inputs:
     def __init__(
         self,
@@ -25,7 +39,7 @@ class Inputs:
         watch: QosWatch,
         deliver: Callable[[Any], None],
     ) -> None:
-        self._node, self._deliver = node, deliver
+        self._deliver, logger = deliver, node.get_logger()
         topics, routes = settings.topics, routes_with(settings.streams.topics)
         usual = ("imu",) if settings.uses_raw_gnss else ("imu", "fix")
         self.sensors = [
@@ -38,7 +52,7 @@ class Inputs:
         for record_type in record_types:
             for route in routes.get(record_type, ()):
                 if route.read:
-                    watch.subscribe(route.channel, partial(self._receive, route.read))
+                    watch.subscribe(route.channel, partial(receive, logger, route.read, deliver))
 
     def discover(self) -> None:
         """Look for publishers that a subscription depends on. Call several times a second."""
@@ -48,13 +62,3 @@ class Inputs:
     def _receive_mountings(self, message: Any) -> None:
         for mounting in records_from_message(TF_TYPE, message):
             self._deliver(mounting)
-
-    def _receive(self, read: Callable[[Any], Record], message: Any) -> None:
-        try:
-            record = read(message)
-        except ValueError as error:
-            self._node.get_logger().warning(
-                f"dropped a malformed {type(message).__name__}: {error}", throttle_duration_sec=10
-            )
-        else:
-            self._deliver(record)

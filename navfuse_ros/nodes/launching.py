@@ -34,6 +34,11 @@ def launch_description(profile_name: str) -> LaunchDescription:
             argument("rate", default_value="1", description="Multiplies the recorded pace"),
             argument("loop", default_value="false", choices=_SWITCH, description="Play for ever"),
         ]
+    elif profile.simulates:
+        arguments += [
+            argument("scenario", default_value="", description="A built-in name or a file"),
+            argument("seed", default_value="0", description="Of all that is random"),
+        ]
     else:
         arguments += [
             argument("rover", default_value="", description="The receiver's raw stream"),
@@ -45,16 +50,13 @@ def launch_description(profile_name: str) -> LaunchDescription:
 def _actions(profile: Profile, context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     plan = _plan(profile, given)
-    parameters = {
-        name: list(v) if isinstance(v, tuple) else v for name, v in plan.parameters.items()
-    }
     actions = [
         Node(
             package=_PACKAGE,
             executable=node,
             name=node,
             namespace=plan.namespace,
-            parameters=[parameters],
+            parameters=[_parameters(plan, node)],
             output="screen",
             respawn=True,
             respawn_delay=0.5,
@@ -69,12 +71,16 @@ def _actions(profile: Profile, context: LaunchContext) -> list[Action]:
                 executable="rviz2",
                 namespace=plan.namespace,
                 arguments=["-d", str(profile.rviz), "-f", plan.settings.frames.map_id],
-                parameters=[{"use_sim_time": profile.plays_bag}],
+                parameters=[{"use_sim_time": profile.uses_sim_time}],
             )
         )
     if plan.play_arguments:
         actions.append(_player(plan, stay=given["rviz"] == "true"))
     return actions
+
+
+def _parameters(plan: Plan, node: str) -> dict[str, object]:
+    return {k: list(v) if isinstance(v, tuple) else v for k, v in plan.parameters(node).items()}
 
 
 def _plan(profile: Profile, given: dict[str, str]) -> Plan:
@@ -83,6 +89,9 @@ def _plan(profile: Profile, given: dict[str, str]) -> Plan:
         rate = float(given["rate"]) if bag else 1.0
     except ValueError:
         raise InputError(f"rate is {given['rate']!r}, but it must be a number.") from None
+    scenario, seed = (given["scenario"], given["seed"]) if profile.simulates else ("", "0")
+    if not seed.isdecimal():
+        raise InputError(f"seed is {seed!r}, but it must be a whole number.")
     return make_plan(
         profile,
         config=Path(given["config"]).expanduser() if given["config"] else None,
@@ -91,6 +100,8 @@ def _plan(profile: Profile, given: dict[str, str]) -> Plan:
         bags=[Path(bag).expanduser()] if bag else [],
         rate=rate,
         loop=bool(bag) and given["loop"] == "true",
+        scenario=scenario,
+        seed=int(seed),
     )
 
 

@@ -1,8 +1,10 @@
 """The entry point of every node's process."""
 
+import gc
 import os
 import signal
 import sys
+from collections.abc import Callable
 
 from navfuse_ros.errors import InputError
 
@@ -16,8 +18,8 @@ def main(name: str) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
     try:
-        if name == "rosflight":
-            _run_bridge(name)
+        if name in ("rosflight", "controller", "avoidance", "mission", "sim"):
+            _run_flight(name)
         else:
             _run(name)
     except InputError as error:
@@ -26,14 +28,44 @@ def main(name: str) -> int:
     return 0
 
 
-def _run_bridge(name: str) -> None:
+def _run_flight(name: str) -> None:
     from navfuse_ros.nodes.parameters import declare_settings
-    from navfuse_ros.nodes.rosflight_shell import RosflightShell
     from navfuse_ros.nodes.runtime import ros_runtime
 
+    shell, own_parameters = _flight_shell(name)
     with ros_runtime(name, sys.argv) as runtime:
-        RosflightShell(runtime, declare_settings(runtime.node))
+        settings = declare_settings(runtime.node, own_parameters)
+        # A full collection of all that has been imported would hold the commands up.
+        gc.collect()
+        gc.freeze()
+        shell(runtime, settings)
         runtime.spin()
+
+
+def _flight_shell(name: str) -> tuple[Callable[..., object], tuple[str, ...]]:
+    """Import and warm up only what this node needs. Return also its own parameters' names."""
+    if name == "rosflight":
+        from navfuse_ros.nodes.rosflight_shell import RosflightShell
+
+        return RosflightShell, ()
+    if name == "controller":
+        from navfuse_ros.nodes import controller_shell
+
+        controller_shell.warm_up()
+        return controller_shell.ControllerShell, ()
+    if name == "avoidance":
+        from navfuse_ros.guidance.avoidance import warm_up
+        from navfuse_ros.nodes.avoidance_shell import AvoidanceShell
+
+        warm_up()
+        return AvoidanceShell, ()
+    if name == "mission":
+        from navfuse_ros.nodes.mission_shell import MissionShell
+
+        return MissionShell, ()
+    from navfuse_ros.nodes import sim_shell
+
+    return sim_shell.SimShell, sim_shell.PARAMETERS
 
 
 def _run(name: str) -> None:

@@ -31,4 +31,6 @@ def make(type_name: str, **fields: Any) -> Any:
 @cache
 def _number_lists(type_name: str) -> list[str]:
     types = message_class(type_name).get_fields_and_field_types()
-    return [name for name, kind in types.items() if re.match(r"sequence<(double|u?int)", kind)]
+    return [
+        name for name, kind in types.items() if re.match(r"sequence<(double|float|u?int)", kind)
+    ]

@@ -18,7 +18,7 @@ from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.nodes import fields
 from navfuse_ros.nodes.message_classes import make
 from navfuse_ros.records.gnss import GnssSolution
-from navfuse_ros.records.navigation import Localization, LocalOdometry, Motion, Solution
+from navfuse_ros.records.navigation import Localization, LocalOdometry, Motion, Quantity, Solution
 from navfuse_ros.records.sensors import PositionFix
 from navfuse_ros.settings.graph import FrameSettings
 
@@ -78,6 +78,48 @@ def status(record: Localization, frames: FrameSettings) -> msg.EstimatorStatus:
     message.pose.header = fields.header(solution.stamp_ns, frames.map_id)
     fields.set_pose(message.pose.pose, solution.motion.position, solution.motion.orientation)
     return message
+
+
+def message_from_localization(record: Localization, frames: FrameSettings) -> msg.Localization:
+    solution, motion = record.solution, record.solution.motion
+    message = msg.Localization(
+        status=status(record, frames),
+        pose_covariance=np.ravel(motion.pose_covariance),
+        has_attitude=bool(solution.has_attitude),
+        place=fields.optional_place(solution.place),
+        place_covariance=np.ravel(record.place_covariance),
+    )
+    fields.set_pose(message.odom, record.odom_position, record.odom_orientation)
+    fields.set_xyz(message.twist.twist.linear, motion.velocity)
+    fields.set_xyz(message.twist.twist.angular, motion.angular_velocity)
+    message.twist.covariance = np.ravel(motion.twist_covariance)
+    fields.set_xyz(message.velocity, solution.velocity_in_map)
+    return message
+
+
+def localization_from_message(message: msg.Localization) -> Localization:
+    known = message.status
+    solution = Solution(
+        fields.stamp_ns_of(known.pose.header),
+        fields.motion_of(known.pose.pose, message.pose_covariance, message.twist),
+        fields.xyz_of(message.velocity),
+        fields.place_of(message.place),
+        fields.fix_of(known.fix),
+        message.has_attitude,
+    )
+    return Localization(
+        fields.stamp_ns_of(known.header),
+        known.source,
+        fields.xyz_of(message.odom.position),
+        fields.xyzw_of(message.odom.orientation),
+        solution,
+        np.reshape(message.place_covariance, (3, 3)),
+        fields.place_of(known.origin),
+        known.heading_known,
+        tuple(
+            Quantity(q.name, q.unit, np.array(q.value), np.array(q.sigma)) for q in known.quantities
+        ),
+    )
 
 
 def _odometry(stamp_ns: int, parent: str, child: str, motion: Motion) -> Odometry:

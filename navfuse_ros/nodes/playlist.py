@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from navfuse_ros.formats.bags import Bag, UnreadableMessageError
-from navfuse_ros.formats.gnss.files import is_raw_gnss
 from navfuse_ros.formats.gnss_messages import RAW_GNSS_TOPICS, message_from_gnss_record
 from navfuse_ros.formats.messages import (
     SENSOR_TYPES,
@@ -18,7 +17,7 @@ from navfuse_ros.formats.messages import (
 from navfuse_ros.formats.recording import Recording
 from navfuse_ros.formats.storage.files import is_bag
 from navfuse_ros.formats.topic_choice import static_transform_topics
-from navfuse_ros.formats.topics import Topic
+from navfuse_ros.formats.topics import RAW_GNSS, Topic
 from navfuse_ros.nodes.message_classes import make, message_class
 from navfuse_ros.nodes.topics import TF_STATIC
 from navfuse_ros.records.gnss import RawGnssRecord, RoverObservations
@@ -79,7 +78,7 @@ class SensorPlaylist:
             for sensor, name in self._names.items()
             if name not in excluded
         }
-        for name, type_name in RAW_GNSS_TOPICS.values() if has_raw_gnss(paths, recording) else ():
+        for name, type_name in RAW_GNSS_TOPICS.values() if RAW_GNSS in recording.sensors else ():
             if f"/{name}" not in excluded:
                 self.topics[f"/{name}"] = Topic(f"/{name}", type_name)
 
@@ -127,13 +126,6 @@ def standard_topics(recording: Recording) -> dict[str, str]:
     return {s: "/" + STANDARD_TOPICS[s] for s in recording.sensors if s in STANDARD_TOPICS}
 
 
-def has_raw_gnss(paths: Sequence[Path], recording: Recording) -> bool:
-    if any(not is_bag(path) and is_raw_gnss(path) for path in paths):
-        return True
-    rover_type = RAW_GNSS_TOPICS[RoverObservations][1]
-    return any(topic.type_name == rover_type and topic.count for topic in recording.topics)
-
-
 def raw_topics_stem(recording: Recording) -> str | None:
     """Return the `streams.topics` that finds the bags' raw GNSS, or None if no one value does."""
     ends = {kind: name.removeprefix(RAW_TOPICS) for name, kind in RAW_GNSS_TOPICS.values()}
@@ -142,4 +134,7 @@ def raw_topics_stem(recording: Recording) -> str | None:
         for topic in recording.topics
         if topic.count and (end := ends.get(topic.type_name))
     }
-    return stems.pop() if len(stems) == 1 else None
+    # The rover that was chosen may be a driver's topic, or bytes, which only `Recording` decodes.
+    rover_end = ends[RAW_GNSS_TOPICS[RoverObservations][1]]
+    stem = recording.sensors.get(RAW_GNSS, "").removesuffix(rover_end)
+    return stem if stems == {stem} else None

@@ -11,8 +11,9 @@ from navfuse_ros.formats.yaml_nodes import compose_file
 
 FORMAT = 1
 DRIVERS = ("rosflight",)  # nodes that only make sense live
-NODES = (*DRIVERS, "gnss", "imu", "backend")
-_SOURCES = ("sensors", "bag", "receiver")
+FLIGHT = ("mission", "avoidance", "controller")
+NODES = (*DRIVERS, "gnss", "imu", "backend", *FLIGHT, "sim")
+_SOURCES = ("sensors", "bag", "receiver", "scenario")
 _KEYS = ("format", "source", "nodes", "rviz")
 
 
@@ -20,9 +21,14 @@ _KEYS = ("format", "source", "nodes", "rviz")
 class Profile:
     name: str
     plays_bag: bool
+    simulates: bool
     raw_gnss: bool  # whether it is expected even when no source is set
     nodes: tuple[str, ...]
     rviz: Path
+
+    @property
+    def uses_sim_time(self) -> bool:
+        return self.plays_bag or self.simulates
 
 
 def load_profile(name: str) -> Profile:
@@ -51,10 +57,13 @@ def load_profile(name: str) -> Profile:
     names = tuple(dict.fromkeys(str(node.value) for node in nodes))
     if unknown := [name for name in names if name not in NODES]:
         raise InputError(f"{path}: there is no node {unknown[0]!r}. Use {' or '.join(NODES)}.")
+    if ("sim" in names) != (source == "scenario"):
+        raise InputError(f"{path}: the node sim and `source: scenario` go together.")
     own_layout = path.parent / rviz
     return Profile(
         name,
         plays_bag=source == "bag",
+        simulates=source == "scenario",
         raw_gnss=source == "receiver",
         nodes=names,
         rviz=own_layout if own_layout.is_file() else share_folder() / "rviz" / rviz,

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Collection, Sequence
 
-from navfuse_ros.formats.gnss_messages import LASTING, RAW_GNSS_TOPICS
+from navfuse_ros.formats.gnss_messages import LASTING
 from navfuse_ros.nodes.handover import Handover
 from navfuse_ros.nodes.qos_watch import QosWatch
-from navfuse_ros.nodes.topics import routes_with
+from navfuse_ros.nodes.topics import UNORDERED, routes_with
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.navigation import Localization
 from navfuse_ros.settings.tree import Settings
@@ -14,8 +14,8 @@ from navfuse_ros.settings.tree import Settings
 class Publishers:
     """The stamps of each record type strictly increase: a record that would break that is dropped.
 
-    Raw GNSS is passed on as it came. A record is converted only for topics that have a subscriber,
-    or that keep it for a later one.
+    Those of `UNORDERED` are passed on as they came. A record is converted only for topics that
+    have a subscriber, or that keep it for a later one.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class Publishers:
                         publisher.publish(message)
 
     def _admits(self, record: Record) -> bool:
-        if type(record) in RAW_GNSS_TOPICS:
+        if type(record) in UNORDERED:
             return True
         latest_ns = self._latest_ns.get(type(record))
         if latest_ns is not None and record.stamp_ns <= latest_ns:

@@ -1,15 +1,18 @@
 """The node around any component: convert, call, publish."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
+from typing import Any
 
 from std_srvs.srv import Trigger
 
 from navfuse_ros.nodes.clock import SteadyTime
 from navfuse_ros.nodes.diagnostics import Diagnostics, qos_health, sensor_health
-from navfuse_ros.nodes.inputs import Inputs
+from navfuse_ros.nodes.inputs import Inputs, receive
 from navfuse_ros.nodes.publishing import Publishers
 from navfuse_ros.nodes.qos_watch import QosWatch
 from navfuse_ros.nodes.runtime import Runtime
+from navfuse_ros.nodes.topics import Channel
 from navfuse_ros.records.component import Component, Record
 from navfuse_ros.records.navigation import Health, Level
 from navfuse_ros.records.sensors import Mounting
@@ -51,6 +54,9 @@ class Shell:
     ) -> tuple[Collection[type], Collection[type]]:
         """Return the types of record to subscribe to, and to publish."""
         return component.inputs, component.outputs
+
+    def _subscribe(self, channel: Channel, read: Callable[[Any], Record]) -> None:
+        self._watch.subscribe(channel, partial(receive, self._logger, read, self._handle))
 
     def _handle(self, record: Record) -> None:
         self._received = True

@@ -6,32 +6,55 @@ from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import QuaternionStamped, TwistWithCovarianceStamped, Vector3Stamped
+from geometry_msgs.msg import (
+    PolygonStamped,
+    PoseStamped,
+    QuaternionStamped,
+    TwistStamped,
+    TwistWithCovarianceStamped,
+    Vector3Stamped,
+)
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import (
     BatteryState,
     FluidPressure,
     JointState,
     Joy,
+    LaserScan,
     NavSatFix,
+    PointCloud2,
     Range,
     Temperature,
     TimeReference,
 )
+from std_msgs.msg import Empty
 from tf2_msgs.msg import TFMessage
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+from visualization_msgs.msg import MarkerArray
 
 from navfuse_ros import msg
 from navfuse_ros.formats import gnss_messages
+from navfuse_ros.formats.lidar_messages import scan_from_message
 from navfuse_ros.formats.messages import SENSOR_TYPES, STANDARD_TOPICS
-from navfuse_ros.nodes import exchange, outputs
+from navfuse_ros.nodes import exchange, flight_messages, markers, mission_messages, outputs
 from navfuse_ros.nodes import rosflight_messages as bridge
 from navfuse_ros.nodes.message_classes import make, message_class
 from navfuse_ros.records import rosflight, sensors
+from navfuse_ros.records.avoidance import AvoidanceStatus
 from navfuse_ros.records.component import Record
 from navfuse_ros.records.exchange import InertialBatch, StateEstimate
-from navfuse_ros.records.flight import Battery, FlightCommand, FlightStatus
+from navfuse_ros.records.flight import (
+    Battery,
+    FlightCommand,
+    FlightStatus,
+    Setpoint,
+    WantedSetpoint,
+)
 from navfuse_ros.records.gnss import GnssSolution, Ranges
+from navfuse_ros.records.lidar import Scan
+from navfuse_ros.records.mission import MissionStatus, Order, Reply
 from navfuse_ros.records.navigation import Localization, LocalOdometry, Solution
 from navfuse_ros.settings.graph import FrameSettings
 from navfuse_ros.settings.streams import RAW_TOPICS
@@ -43,6 +66,8 @@ OUTPUT_QOS = QoSProfile(depth=100)
 EXCHANGE_QOS = QoSProfile(depth=200)
 # A command that had to be sent again would come too late.
 COMMAND_QOS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+# A scan or a goal that has waited behind newer ones is of no use.
+FRESH_QOS = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Deep enough for an ephemeris of every satellite, and two of each of Galileo's.
 LASTING_QOS = QoSProfile(depth=256, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -88,6 +113,19 @@ TF_STATIC = Channel("/tf_static", TFMessage, LATCHED_QOS)
 DIAGNOSTICS = Channel("/diagnostics", DiagnosticArray, QoSProfile(depth=10))
 STATUS = Channel("estimator/status", msg.EstimatorStatus, OUTPUT_QOS)
 PATH = Channel("path", Path, QoSProfile(depth=1))
+# REP 147's. A pose or a trajectory is sent once, so it must not be lost.
+COMMAND_POSE = Channel("command_pose", PoseStamped, QoSProfile(depth=1))
+COMMAND_TRAJECTORY = Channel("command_trajectory", MultiDOFJointTrajectory, QoSProfile(depth=1))
+COMMAND_VELOCITY = Channel("command_velocity", TwistStamped, COMMAND_QOS)
+WANTED_VELOCITY = Channel("avoidance/velocity", TwistStamped, COMMAND_QOS)
+CLOUD = Channel("points", PointCloud2, FRESH_QOS)
+OPERATOR_VELOCITY = Channel("mission/velocity", TwistStamped, COMMAND_QOS)
+HEARTBEAT = Channel("mission/heartbeat", Empty, COMMAND_QOS)
+CLOCK = Channel("/clock", Clock, QoSProfile(depth=10))
+TRUTH = Channel("sim/truth", Odometry, OUTPUT_QOS)
+WORLD = Channel(
+    "sim/world", MarkerArray, QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+)
 
 ROUTES: dict[type, tuple[Route, ...]] = {
     LocalOdometry: (
@@ -103,6 +141,12 @@ ROUTES: dict[type, tuple[Route, ...]] = {
         Route(TF, outputs.map_to_odom),
         Route(Channel("fix/filtered", NavSatFix, OUTPUT_QOS), outputs.filtered_fix),
         Route(STATUS, outputs.status),
+        *_output(
+            "estimator/localization",
+            msg.Localization,
+            outputs.message_from_localization,
+            outputs.localization_from_message,
+        ),
     ),
     # Not on the estimator's `gnss/fix` and `gnss/velocity`, where it would count them twice.
     GnssSolution: (
@@ -128,6 +172,40 @@ ROUTES: dict[type, tuple[Route, ...]] = {
             exchange.estimate_from_message,
         ),
     ),
+    # `GoalShell` reads these two, for it knows the frame that they must be in.
+    **{
+        kind: (
+            Route(Channel(topic, msg.Setpoint, COMMAND_QOS), flight_messages.message_from_setpoint),
+        )
+        for kind, topic in ((Setpoint, "setpoint"), (WantedSetpoint, "avoidance/setpoint"))
+    },
+    AvoidanceStatus: (
+        *_output(
+            "avoidance/status",
+            msg.AvoidanceStatus,
+            flight_messages.message_from_avoidance,
+            flight_messages.avoidance_from_message,
+        ),
+        *_output("avoidance/markers", MarkerArray, markers.avoidance),
+    ),
+    # `MissionShell` reads it, for even a malformed order is answered.
+    Order: _output("mission/order", msg.MissionOrder, mission_messages.message_from_order),
+    Reply: _output(
+        "mission/reply",
+        msg.MissionReply,
+        mission_messages.message_from_reply,
+        mission_messages.reply_from_message,
+    ),
+    MissionStatus: (
+        *_output(
+            "mission/status",
+            msg.MissionStatus,
+            mission_messages.message_from_status,
+            mission_messages.status_from_message,
+        ),
+        *_output("mission/route", Path, mission_messages.route),
+        *_output("mission/fence", PolygonStamped, mission_messages.fence_outline),
+    ),
     FlightCommand: (
         Route(
             Channel("flight/command", msg.FlightCommand, COMMAND_QOS),
@@ -144,6 +222,17 @@ ROUTES: dict[type, tuple[Route, ...]] = {
     rosflight.BoardAttitude: _output("flight/attitude", QuaternionStamped, bridge.attitude),
     rosflight.RcChannels: _output("flight/rc", Joy, bridge.channels),
     rosflight.ActuatorOutputs: _output("flight/outputs", JointState, bridge.actuators),
+}
+
+# Several of these may share a stamp, and each counts.
+UNORDERED = {
+    *gnss_messages.RAW_GNSS_TOPICS,
+    Setpoint,
+    WantedSetpoint,
+    AvoidanceStatus,
+    Order,
+    Reply,
+    MissionStatus,
 }
 
 
@@ -168,6 +257,7 @@ _SENSOR_ROUTES: dict[type, tuple[Route, ...]] = {
         kind: _output(STANDARD_TOPICS[name], message_class(SENSOR_TYPES[name][0]), bridge.sensor)
         for kind, name in SENSORS.items()
     },
+    Scan: (Route(Channel("scan", LaserScan, FRESH_QOS), flight_messages.scan, scan_from_message),),
     rosflight.ImuTemperature: _output("imu/temperature", Temperature, bridge.temperature),
     rosflight.Airspeed: _output("airspeed", Vector3Stamped, bridge.airspeed),
     rosflight.DynamicPressure: _output("airspeed/pressure", FluidPressure, bridge.dynamic_pressure),

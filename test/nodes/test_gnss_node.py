@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from gnss_records import assert_same, examples
-from navfuse_ros.formats.gnss.stream import GnssDecoder
 from nodes.harness import OK, WARN, says, stamps, write_drive
 from pynmeagps import NMEAReader
 from rcl_interfaces.srv import GetParameters, ListParameters
@@ -20,6 +19,7 @@ from wires import CHUNKED, Server, Terminal, in_chunks
 
 from navfuse_ros import msg
 from navfuse_ros.formats.gnss.files import GnssFile
+from navfuse_ros.formats.gnss.stream import GnssDecoder
 from navfuse_ros.formats.gnss_messages import gnss_record_from_message, message_from_gnss_record
 from navfuse_ros.formats.message_types import own_types
 from navfuse_ros.formats.recording import Recording

@@ -13,11 +13,11 @@ from navfuse_ros.formats.bag_writer import BagWriter
 from navfuse_ros.formats.bags import Bag
 from navfuse_ros.formats.installed import share_folder
 from navfuse_ros.nodes.plan import make_plan
-from navfuse_ros.nodes.profiles import DRIVERS, NODES, load_profile
-from navfuse_ros.nodes.topics import PUBLISHED
+from navfuse_ros.nodes.profiles import NODES, load_profile
+from navfuse_ros.nodes.topics import PUBLISHED, TRUTH, WORLD, routes_with
 from navfuse_ros.settings.streams import StreamSettings
 from navfuse_ros.settings.tree import Settings
-from navfuse_ros.wiring import components
+from navfuse_ros.wiring import components, flight_components
 
 
 def plan(profile, *overrides, namespace="", bags=()):
@@ -34,7 +34,8 @@ def renamed(bag, path, names):
 
 
 def test_every_component_is_a_node_with_an_executable():
-    assert (*DRIVERS, *components(Settings(streams=StreamSettings(enabled=True)))) == NODES
+    estimator = components(Settings(streams=StreamSettings(enabled=True)))
+    assert {*estimator, *flight_components(), "sim"} == set(NODES)
     for node in NODES:
         assert (Path(sys.prefix) / "lib" / "navfuse_ros" / node).is_file()
 
@@ -46,7 +47,7 @@ def test_estimator_chooses_the_nodes():
 
 
 def test_raw_gnss_adds_its_node(short_bag):
-    assert plan("live", "streams.rover=topic:ubx").nodes == plan("rtk").nodes == NODES[1:]
+    assert plan("live", "streams.rover=topic:ubx").nodes == plan("rtk").nodes == NODES[1:4]
     assert plan("gnss").nodes == ("gnss",)
     played = plan("bag", "streams.rover=topic:ubx", bags=[short_bag])
     assert (played.nodes, played.settings.streams.rover) == (("imu", "backend"), "")
@@ -61,7 +62,7 @@ def test_bag_profile_picks_topics_by_type(short_bag, tmp_path):
     bag = renamed(short_bag, tmp_path / "bag", {"/imu/data": "/xsens/raw"})
     chosen = plan("bag", bags=[bag])
     assert (chosen.settings.topics.imu, chosen.settings.topics.wheels) == ("/xsens/raw", "none")
-    assert chosen.parameters["use_sim_time"]
+    assert chosen.parameters("imu")["use_sim_time"]
     assert "--exclude=/tf" in chosen.play_arguments
 
 
@@ -74,7 +75,7 @@ def test_bag_that_the_nodes_could_not_follow_is_played_on_standard_topics(short_
 
 def test_bad_usage_is_refused(short_bag):
     for attempt, phrase in [
-        (lambda: plan("lvie"), "Use bag or gnss or live or rtk"),
+        (lambda: plan("lvie"), "Use bag or flight or gnss or live"),
         (lambda: plan("bag"), "--bag"),
         (lambda: plan("live", bags=[short_bag]), "use profile bag"),
         (lambda: plan("live", namespace="1 a"), "not a ROS namespace"),
@@ -121,16 +122,19 @@ def test_up_ends_when_a_node_refuses_its_settings(graph):
     assert not any(map(is_running, up.child(r"\w+")))
 
 
-@pytest.mark.parametrize("profile", ["live", "bag"])
+@pytest.mark.parametrize("profile", ["live", "bag", "flight", "sim"])
 def test_rviz_layout_matches_the_topics(profile):
     manager = yaml.safe_load(load_profile(profile).rviz.read_text())["Visualization Manager"]
     assert manager["Global Options"]["Fixed Frame"] == Settings().frames.map_id
     displays = [display for display in manager["Displays"] if "Topic" in display]
-    assert {"path", "odometry"} <= {display["Topic"]["Value"] for display in displays}
+    assert {"path", "odometry/global"} <= {display["Topic"]["Value"] for display in displays}
+    routes = [route for row in routes_with("gnss/raw").values() for route in row]
+    channels = PUBLISHED | {c.topic: c for c in (TRUTH, WORLD, *(r.channel for r in routes))}
     for display in displays:
         topic = display["Topic"]
-        channel = PUBLISHED[topic["Value"]]
-        assert display["Class"] == f"rviz_default_plugins/{channel.message_type.__name__}"
+        channel = channels[topic["Value"]]
+        kind = channel.message_type.__name__.removesuffix("Stamped")
+        assert display["Class"] == f"rviz_default_plugins/{kind}"
         for policy in ("reliability", "durability"):
             offered = getattr(channel.qos, policy).name.replace("_", " ").title()
             assert topic[f"{policy.title()} Policy"] == offered
