@@ -69,7 +69,8 @@ def fixes() -> Iterator[Figure]:
         if (others := ~errors.fixed & np.isfinite(errors.squares)).any():
             median, most = np.percentile(np.hypot(*errors.position[others, :2].T), [50, 95])
             outside = np.mean(errors.squares[others] > OUTSIDE)
-            value = f"horizontal median {median:.2f} m, 95 % {most:.1f} m; {outside:.1%} outside 3 sigma"
+            value = f"horizontal median {median:.2f} m, 95 % {most:.1f} m"
+            value += f"; {outside:.1%} outside 3 sigma"
             yield Figure(f"{name}: {np.count_nonzero(others)} other solutions", value, "simulated")
 
 
@@ -89,7 +90,7 @@ def _drive(raw: RawGnss, duration_s: float, seed: int) -> Iterator[list[float]]:
 def _errors(solution: GnssSolution, ecef: Array, velocity: Array) -> list[float]:
     def weighed(error: Array, covariance: Array | None) -> list[float]:
         assert covariance is not None
-        return [*error, error @ np.linalg.solve(covariance, error)]
+        return [*error, float(error @ np.linalg.solve(covariance, error))]
 
     fix, moving, axes = solution.position, solution.velocity, ecef_R_enu(solution.position.place)
     return [

@@ -9,7 +9,7 @@ from navfuse_ros.bench.figure import Figure
 from navfuse_ros.bench.fixes import OUTSIDE
 from navfuse_ros.bench.gnss_sets import DataSet, Positions
 from navfuse_ros.geometry.arrays import Array
-from navfuse_ros.geometry.earth import ecef_from_geodetic, geodetic_from_ecef
+from navfuse_ros.geometry.earth import ecef_from_geodetic
 from navfuse_ros.records.gnss import (
     GnssSolution,
     Observations,
@@ -38,7 +38,6 @@ def evidence(recording: DataSet, records: list[RawGnssRecord]) -> Iterator[Figur
     yield figure(
         f"fixes of {len(starts)} fresh starts, likewise", _agreement(Positions.of(spells), whole)
     )
-    yield figure("fixed heights where the road is driven again", _sizes(_revisits(whole)))
     for name, changes in (("RTK", {}), ("single", {"mode": "single"})):
         solutions = recording.solve(map(first_band, records), **changes)
         yield figure(f"{name} on one band, against the fixes", _honesty(solutions, whole))
@@ -79,22 +78,10 @@ def withheld_fractions(ranges: list[Ranges], solutions: list[GnssSolution], syst
 
 
 def _agreement(run: Positions, reference: Positions) -> str:
-    return _sizes(np.linalg.norm(run.errors(reference)[run.fixed], axis=1))
-
-
-def _sizes(sizes: Array) -> str:
+    sizes = np.linalg.norm(run.errors(reference)[run.fixed], axis=1)
     sizes = 100 * sizes[np.isfinite(sizes)]
     median, most, worst = np.percentile(sizes, [50, 95, 100])
     return f"median {median:.1f} cm, 95 % {most:.1f} cm, worst {worst:.0f} cm, of {len(sizes)}"
-
-
-def _revisits(run: Positions) -> Array:
-    """Return the differences in height between fixes within 0.5 m, and over 2 minutes apart."""
-    ecef, times = run.ecef[run.fixed], run.times[run.fixed]
-    heights = np.array([geodetic_from_ecef(position).height_m for position in ecef])
-    rises = np.abs(heights[:, None] - heights)
-    level_squares = np.sum((ecef[:, None] - ecef) ** 2, axis=2) - rises**2
-    return rises[(level_squares < 0.5**2) & (times[:, None] - times > 120)]
 
 
 def _honesty(solutions: list[GnssSolution], reference: Positions) -> str:

@@ -30,6 +30,7 @@ class Kind(IntEnum):
     CODE_MULTIPATH = auto()
     PHASE_MULTIPATH = auto()
     GROUP_CODE = auto()
+    GUEST_CODE = auto()
     GROUP_PHASE = auto()
     SIGNAL_CODE = auto()
     CHANNEL_CODE = auto()
@@ -114,6 +115,7 @@ def error_model(
     part = (
         _differential(rows, noise, baseline, ionosphere_scale) if baseline else _alone(rows, noise)
     )
+    guests = np.where(rows.guests, 1.0, 0.0)  # m
     terms = [
         Term(Kind.CODE_CLOCK, 0, 10 * _WIDE_M, _WHITE_S, code=1.0),
         Term(Kind.PHASE_CLOCK, 0, _WIDE_M, _WHITE_S, phase=1.0),
@@ -128,6 +130,7 @@ def error_model(
         ),
         # A receiver's delays differ by system and band, and follow its temperature.
         Term(Kind.GROUP_CODE, rows.group_ids, group_sigmas, 1e6, code=1.0, linger_s=300.0),
+        Term(Kind.GUEST_CODE, rows.group_ids, 1.0, 1e6, code=guests, linger_s=300.0),
         Term(Kind.GROUP_PHASE, rows.group_ids, 0.1, 1e5, phase=1.0),
         # Turning the antenna adds the same part of a cycle to every phase.
         Term(Kind.WIND_UP, 0, 10.0, 2e4, phase=rows.wavelengths),
@@ -138,7 +141,7 @@ def error_model(
         code_white=noise.code_white,
         phase_white=part.phase_white,
         group_sigmas=group_sigmas,
-        code_sigmas=np.sqrt(noise.code**2 + part.code_variances),
+        code_sigmas=np.sqrt(noise.code**2 + guests**2 + part.code_variances),
         phase_sigmas=np.sqrt(noise.phase**2 + part.phase_variances),
     )
 

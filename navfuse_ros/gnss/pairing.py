@@ -27,6 +27,7 @@ class Pairs:
     group_ids: Numbers
     ids: Numbers
     biased: Flags
+    guests: Flags
 
 
 class _Choice(NamedTuple):
@@ -81,6 +82,7 @@ class Pairing:
             group_ids=self._numbered(groups),
             ids=self._numbered(names),
             biased=np.array([_is_biased(choice.satellite) for choice in choices], dtype=bool),
+            guests=np.array([_is_guest(c.satellite, c.group) for c in choices], dtype=bool),
         )
 
     def _numbered(self, names: Sequence[object]) -> Numbers:
@@ -113,6 +115,14 @@ def _group(system: str, signal: str, base_attribute: str) -> str:
     """Name the rows that share their receiver biases, quarter cycles between signals included."""
     as_gps = system == "J" and (signal == "1C" or signal[0] == "5")
     return ("G" if as_gps else system) + signal + base_attribute
+
+
+def _is_guest(satellite: str, group: str) -> bool:
+    """Return whether its phase goes with its group's, but its code has a bias of its own kind.
+
+    So it is with QZSS among GPS, and with BeiDou's second generation among the third.
+    """
+    return satellite[0] != group[0] or "C01" <= satellite <= "C18"
 
 
 def _is_biased(satellite: str) -> bool:

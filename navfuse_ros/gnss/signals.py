@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -169,7 +170,7 @@ class _Paths:
 
 def _plausible(observations: Observations) -> Observations:
     """Return them with NaN for every value of an impossible size."""
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, (least, most) in _LIMITS.items():
         values = getattr(observations, name)
         sizes = values if least >= 1 else np.abs(values)

@@ -42,7 +42,7 @@ def fit_along(
     # About the plain fit, so that a fast vehicle or a poor start does not strain the prior.
     start = np.linalg.solve(design.T @ design + 1e-9 * np.eye(4), design.T @ misfits)
     misfits = misfits - design @ start
-    prior = max(_WIDE**2 * float(covariance.diagonal().min()), float(misfits @ misfits))
+    prior: float = max(_WIDE**2 * float(covariance.diagonal().min()), float(misfits @ misfits))
     screened = screen(covariance + prior * design @ design.T, misfits, codes)
     kept = screened.kept
     redundancy = np.count_nonzero(kept) - LEAST_SATELLITES

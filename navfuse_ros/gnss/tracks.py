@@ -20,6 +20,7 @@ class Measurements(Signals):
     group_ids: Numbers
     ids: Numbers  # of satellite and group
     biased: Flags  # the code has a lasting error that the base does not share
+    guests: Flags  # the code has a bias that only some of its group share
     tracks: Numbers
     fixable: Flags
 
@@ -61,6 +62,7 @@ class Tracks:
             group_ids=pairs.group_ids,
             ids=pairs.ids,
             biased=pairs.biased,
+            guests=pairs.guests,
             tracks=np.array(tracks, dtype=np.int64),
             fixable=fixable,
         )
