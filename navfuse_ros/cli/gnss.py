@@ -1,5 +1,6 @@
 """`navfuse gnss`."""
 
+import gc
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -35,12 +36,16 @@ def gnss(
     truth: Truth = None,
 ) -> None:
     """Position from raw GNSS alone, forward in time, and write a trajectory and a report."""
+    # The libraries' objects never become garbage, and are slow to walk again and again.
+    gc.disable()
     from navfuse_ros.cli.console import print_summary, progress_bar
     from navfuse_ros.errors import InputError
     from navfuse_ros.formats.config import load_settings
     from navfuse_ros.offline.gnss import position_files
     from navfuse_ros.settings.declaration import changed
 
+    gc.freeze()
+    gc.enable()
     if base is None and (base_ecef or mode in (Mode.DGPS, Mode.RTK)):
         option = "--base-ecef" if base_ecef else f"--mode {mode}"
         raise InputError(f"{option} needs a base station. Give --base its observations.")

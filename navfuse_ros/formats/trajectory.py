@@ -10,11 +10,9 @@ from typing import Self
 import numpy as np
 
 from navfuse_ros.errors import InputError
-from navfuse_ros.formats.fix_poses import bag_poses, fix_poses
 from navfuse_ros.formats.pose_tables import named_poses, tum_poses
 from navfuse_ros.formats.reference import PLACE, POSITION, Pose, Reference
 from navfuse_ros.formats.rtklib import pos_solutions
-from navfuse_ros.formats.storage.files import is_bag
 from navfuse_ros.formats.table import head_lines
 from navfuse_ros.geometry.timescales import SECOND_NS
 from navfuse_ros.records.navigation import Solution
@@ -95,6 +93,10 @@ def read_reference(path: Path) -> Reference:
 
 
 def _poses(path: Path) -> tuple[list[Pose], list[str]]:
+    # The readers of bags are slow to import, and writing a trajectory needs none.
+    from navfuse_ros.formats.fix_poses import bag_poses, fix_poses
+    from navfuse_ros.formats.storage.files import is_bag
+
     if is_bag(path):
         return bag_poses(path)
     head = head_lines(path)

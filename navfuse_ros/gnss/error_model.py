@@ -20,6 +20,7 @@ _WIDE_M = 100.0
 _WHITE_S, _HOUR_S = 1e-6, 3600.0
 _IONOSPHERE_GRADIENT = 1.3e-6  # on L1; 1e-6 is 1 mm/km
 _UPPER_BAND = 1.1  # the greatest dispersion near L1
+_NEGLIGIBLE_M = 5e-4  # beside multipath; a state for each satellite would only cost time
 _FRESH_S = 1.5  # the error of a younger base epoch is small enough to count as white
 
 
@@ -174,12 +175,15 @@ def _differential(rows: Measurements, noise: Noise, baseline: Baseline, scale: f
     terms = [
         Term(Kind.PHASE_MULTIPATH, rows.ids, noise.phase_multipath, 40.0, phase=1.0),
         Term(Kind.CHANNEL_CODE, rows.ids, 1.0, math.inf, code=biases, linger_s=30.0),
-        Term(Kind.IONOSPHERE_DIFFERENCE, rows.numbers, ionosphere, 900.0, slant, -slant),
         Term(Kind.IONOSPHERE_SLOPE, 0, ionosphere, _HOUR_S, slant, -slant, linger_s=300.0),
         Term(Kind.TROPOSPHERE_DIFFERENCE, 0, troposphere, _HOUR_S, wet, wet, linger_s=300.0),
         # An antenna receives the lower bands at another height than L1.
         Term(Kind.PHASE_CENTRE, 0, 0.01, math.inf, phase=lower, linger_s=300.0),
     ]
+    if ionosphere > _NEGLIGIBLE_M:
+        terms.append(
+            Term(Kind.IONOSPHERE_DIFFERENCE, rows.numbers, ionosphere, 900.0, slant, -slant)
+        )
     # Satellite clocks wander, and the atmosphere drifts, while a base epoch ages.
     ageing = np.sqrt(0.003**2 * abs(baseline.age_s) + (7e-4 * baseline.age_s * thick) ** 2)
     white = np.hypot(noise.phase_white, ageing)

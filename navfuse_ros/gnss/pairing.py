@@ -105,8 +105,8 @@ def _within_limit(choices: list[_Choice], rover: Signals) -> list[_Choice]:
 
     def cost_db(choice: _Choice) -> float:
         rank = _BANDS[choice.satellite[0]].index(choice.group[1])
-        lesser = choice.new + _is_biased(choice.satellite)
-        return (0, 3, 13)[min(rank, 2)] + 10 * choice.phaseless + 6 * lesser - strengths[choice.row]
+        lesser = 6 * choice.new + 10 * (choice.phaseless + _is_biased(choice.satellite))
+        return (0, 3, 13)[min(rank, 2)] + lesser - strengths[choice.row]
 
     return sorted(choices, key=cost_db)[:MOST_SIGNALS]
 

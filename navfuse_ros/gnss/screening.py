@@ -27,8 +27,8 @@ def precision_of(covariance: Array) -> Array:
     factor, failed = lapack.dpotrf(covariance)
     if failed:
         raise np.linalg.LinAlgError("the covariance is not positive definite")
-    upper = lapack.dpotri(factor, overwrite_c=True)[0]
-    return upper + upper.T - np.diag(upper.diagonal())
+    inverse = lapack.dtrtri(factor, overwrite_c=True)[0]
+    return inverse @ inverse.T
 
 
 def screen(

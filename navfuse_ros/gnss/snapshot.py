@@ -49,7 +49,7 @@ def fit_along(
     if redundancy < 1 and not kept.all():
         return None
     weighted = np.linalg.solve(covariance[kept][:, kept], design[kept])
-    spread = np.linalg.inv(design[kept].T @ weighted + np.eye(4) / prior)
+    spread = np.linalg.inv(design[kept].T @ weighted + np.diag(4 * [1 / prior]))
     vector = start + spread @ (misfits[kept] @ weighted)
     squares = float(screened.residuals @ misfits)
     # Errors that are larger than modelled are so in the solution too.

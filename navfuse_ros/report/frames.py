@@ -1,16 +1,21 @@
 """Brings a reference into the trajectory's `map`, by the Earth or by a rigid fit."""
 
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pyproj import Transformer
 
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.pose import Pose
 
+if TYPE_CHECKING:
+    from pyproj import Transformer
+
 
 @cache
-def _cartesian() -> Transformer:
+def _cartesian() -> "Transformer":
+    from pyproj import Transformer  # Only a report with a reference waits for this.
+
     return Transformer.from_pipeline("+proj=cart +ellps=WGS84")
 
 
