@@ -243,6 +243,7 @@ class Backend:
         solution = self.solution(
             batch.stamp_ns, state, covariance, window.steps.newest, window.scene, batch.fix
         )
+        channels = {*self._models.tracks, *self._ranges.channels}
         return localization_of(
             "smoother",
             solution,
@@ -250,5 +251,5 @@ class Backend:
             batch.orientation_in_odom,
             window.scene,
             batch.estimate.heading_known,
-            quantities_of(state, covariance, self._table, set(self._models.tracks)),
+            quantities_of(state, covariance, self._table, channels),
         )

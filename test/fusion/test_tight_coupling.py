@@ -9,6 +9,7 @@ from scipy.stats import chi2
 from navfuse_ros.fusion.ranging.sky import DRIFT
 from navfuse_ros.records.exchange import StateEstimate
 from navfuse_ros.records.gnss import GnssSolution, Ranges
+from navfuse_ros.records.navigation import Localization
 from navfuse_ros.records.sensors import PositionFix
 from navfuse_ros.sim.spec import Gnss, Mask
 
@@ -21,6 +22,8 @@ def test_fixed_phases_give_centimetres(estimator):
     assert fixes(run, 15) == {"fixed"}
     assert distances(run, 15).max() < 0.1
     assert np.degrees(np.abs(run.attitude_errors[-1])).max() < 1.0
+    found = {each.name: each.value for each in of_type(run, Localization)[-1].quantities}
+    assert abs(found["time_offset"][0]) < 0.01
 
 
 @pytest.mark.parametrize("raw", [ALONE, RTK], ids=["alone", "float"])

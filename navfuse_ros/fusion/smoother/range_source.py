@@ -34,6 +34,7 @@ class RangeSource(FactorSource):
         self._sky = Sky()
         self._sightings: list[Sighting] = []
         self._revisions = 0
+        self.channels: set[str] = set()  # those that it has ruled on
 
     @property
     def counts(self) -> Counter[str]:
@@ -89,6 +90,7 @@ class RangeSource(FactorSource):
         gate = self._settings.filter.gate
         result = assimilate(epoch, view._replace(model=model), sky, node.covariance, gate)
         self._sky = result.sky
+        self.channels |= {ruling.channel for ruling in result.rulings}
 
         node.companion = after = variables.Companion.at(node, result.sky.values)
         additions.values.insert(after.key, after.padded(result.sky.values))
