@@ -58,15 +58,19 @@ def test_flight_past_an_obstacle(graph, tmp_path):
         return (statuses[-1].order_id, statuses[-1].progress) == (order_id, "done")
 
     fly_until(lambda: is_done("scenario"))
+    fence = msg.Fence(points=[msg.Place(frame="home")], radius=[20.0])
+    assert graph.call(srv.SetFence, "/mission/set_fence", fence=[fence]).success
+    assert graph.call(srv.SetHome, "/mission/set_home", place=[msg.Place(x=-1.0)]).success
+    assert "already flying" in graph.call(srv.TakeOff, "/mission/take_off").message
     place = msg.Place(x=GOAL[0], y=GOAL[1], z=[GOAL[2]])
     assert graph.call(srv.GoTo, "/mission/go_to", id="past", place=place).success
 
     assert set_parameter(graph, "controller.law", "backstepping").successful
     assert "lqr" in set_parameter(graph, "controller.law", "pid").reason
     assert "fixed while" in set_parameter(graph, "controller.rate", 50.0).reason
-    refused = graph.call(srv.GoTo, "/mission/go_to", id="bad", place=msg.Place(x=math.nan))
+    refused = graph.call(srv.GoTo, "/mission/go_to", id="bad", place=msg.Place(x=30.0))
     assert not refused.success
-    assert "finite" in refused.message
+    assert "fence" in refused.message
     orders.publish(msg.MissionOrder(verb="loop", id="malformed"))
     [reply] = graph.until(lambda: [reply for reply in replies if reply.id == "malformed"])
     assert not reply.accepted
@@ -75,12 +79,21 @@ def test_flight_past_an_obstacle(graph, tmp_path):
     fly_until(lambda: is_done("past"))
     assert math.dist(xyz_of(truths[-1].pose.pose.position), GOAL) < 0.8
     graph.until(lambda: says(diagnostics, "controller: flight", OK, "by backstepping"))
-    assert graph.call(Trigger, "/mission/land").success
-    fly_until(lambda: not statuses[-1].airborne)
+    file = tmp_path / "down.yaml"
+    assert (
+        "not a file"
+        in graph.call(srv.LoadMissionFile, "/mission/load_file", path=str(file)).message
+    )
+    file.write_text("{format: 1, items: [land]}")
+    assert graph.call(srv.LoadMissionFile, "/mission/load_file", path=str(file)).success
+    assert graph.call(Trigger, "/mission/hold").success
+    assert graph.call(srv.RunMission, "/mission/run", id="down").success
+    fly_until(lambda: is_done("down"))
+    assert statuses[-1].fence == [fence]
 
     track = np.array([xyz_of(truth.pose.pose.position) for truth in truths])
     assert np.hypot(track[:, 0] - 4, track[:, 1] - 0.2).min() > 0.4 + 0.4
-    assert track[-1, 2] < 0.05
+    assert track[-1, 2] < track[0, 2] + 0.02
     assert says(diagnostics, "sim: aircraft", OK)
     assert not any(status.failsafes for status in statuses if status.airborne)
     assert [marker.pose.position.x for marker in world[-1].markers] == [4]
