@@ -58,7 +58,13 @@ class StreamFeed:
 
     def health(self) -> Health:
         now, counts = time.monotonic(), self._decoder.counts
-        values = {"bytes": self._bytes, "epochs": 0, "ephemerides": 0, "corrupt": 0, **counts}
+        values: dict[str, float] = {
+            "bytes": self._bytes,
+            "epochs": 0,
+            "ephemerides": 0,
+            "corrupt": 0,
+        }
+        values |= counts
         if self.link:
             status = self.link.status
             values |= {

@@ -253,7 +253,7 @@ def test_stream_without_observations_says_what_to_turn_on(monkeypatch):
     monkeypatch.setattr("navfuse_ros.nodes.gnss_feeds._EPOCH_WAIT_S", -1)
     feed = StreamFeed("rover", None, ())
     assert "Nothing has come" in feed.health().message
-    assert not feed.decode(100 * b"$GNTXT,01,01,02,ANTSTATUS=OK*25\r\n", GpsTime(10**18))
+    assert not feed.decode(100 * b"$GNTXT,01,01,02,ANTSTATUS=OK*25\r\n", GpsTime(10**18), {})
     assert "RXM-RAWX" in feed.health().message
 
 
