@@ -61,11 +61,11 @@ def control() -> Iterator[Figure]:
 
 def _tracking(title: str, rig: Rig, leg_s: float) -> Figure:
     climb = courses.take_off(rig).positions
-    square, (eight, _) = courses.fly_square(rig, leg_s), courses.fly_eight(rig)
+    (square, turn), (eight, _) = courses.fly_square(rig, leg_s), courses.fly_eight(rig)
     overshoot, drift = max(climb[:, 2].max() - courses.HEIGHT, 0), np.hypot(*climb[:, :2].T).max()
     value = (
-        f"square {100 * square:.1f} cm, eight {100 * eight:.1f} cm RMS; take-off "
-        f"{100 * overshoot:.0f} cm too high, {100 * drift:.0f} cm aside"
+        f"square {100 * square:.1f} cm and {turn:.1f} deg, eight {100 * eight:.1f} cm RMS; "
+        f"take-off {100 * overshoot:.0f} cm too high, {100 * drift:.0f} cm aside"
     )
     return Figure(title, value, "simulated")
 
@@ -87,7 +87,7 @@ def _extremes(law: str) -> Iterator[Figure]:
     turned = courses.turn_240_degrees(rig)
     yield Figure(f"{law}, asked to turn 240 deg", f"turns {turned:.1f} deg", "simulated")
     limited = sum(excess > -1e-6 for excess in recorder.excesses)
-    value = f"{limited} at a limit, passed by at most {max(recorder.excesses):.1g}"
+    value = f"{limited} at a limit, passed by at most {max(recorder.excesses):.2g}"
     yield Figure(f"{law}, commands before clipping", value, "simulated")
     if law == "mpc":
         yield from step_times("in flight", recorder.problems[:calm])

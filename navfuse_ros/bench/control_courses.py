@@ -53,13 +53,14 @@ def take_off(rig: Rig) -> Trace:
     return rig.fly(8.0, go_to(ABOVE_START))
 
 
-def fly_square(rig: Rig, leg_s: float) -> float:
-    """Fly Jackson's square, with a quarter turn on each leg. Return the worst final error."""
-    errors = []
+def fly_square(rig: Rig, leg_s: float) -> tuple[float, float]:
+    """Fly Jackson's square, turning on each leg. Return the worst final errors, in m and deg."""
+    distances, turns = [], []
     for leg, corner in enumerate(CORNERS, start=1):
         trace = rig.fly(leg_s, go_to((*corner, HEIGHT), leg * math.pi / 2))
-        errors.append(math.dist(trace.positions[-1], (*corner, HEIGHT)))
-    return max(errors)
+        distances.append(math.dist(trace.positions[-1], (*corner, HEIGHT)))
+        turns.append(abs(math.remainder(math.degrees(trace.headings[-1]) - 90 * leg, 360)))
+    return max(distances), max(turns)
 
 
 def fly_eight(rig: Rig) -> tuple[float, Trace]:

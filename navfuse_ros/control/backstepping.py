@@ -15,6 +15,8 @@ from navfuse_ros.geometry.rotations import skew
 from navfuse_ros.settings.control import ControllerSettings
 
 _BY_AXIS = np.array([1.0, 1.0, 2.0])  # Thrust acts at once, and tilt does not.
+# Yaw's rate loop is weak on most airframes, so it is asked for less and helped more.
+_ATTITUDE_BY_AXIS, _RATE_BY_AXIS = np.array([1.0, 1.0, 0.6]), np.array([1.0, 1.0, 1.4])
 # The weight of position and velocity against attitude in the Lyapunov function. At Zhao's 1, the
 # cross term rings at 14 rad/s, which a real rate loop cannot follow.
 _TRANSLATION_WEIGHT = 0.005
@@ -52,14 +54,14 @@ class Backstepping:
         coupling = size * velocity_error @ wanted.rotation @ wanted_R_aim @ thrust_error_map(error)
         correction, correction_rate = self._rate_filter.follow(
             aim_rate @ aim_R_body
-            - gains.attitude_gain * error[:3]
+            - gains.attitude_gain * _ATTITUDE_BY_AXIS * error[:3]
             - _TRANSLATION_WEIGHT * coupling,
             dt,
         )
 
         # The flight controller makes the torque, in proportion to its own rate error.
         rate_error = state.rate - wanted.rate @ wanted_R_body - correction
-        acceleration = correction_rate - gains.rate_gain * rate_error - error[:3]
+        acceleration = correction_rate - gains.rate_gain * _RATE_BY_AXIS * rate_error - error[:3]
         command = np.empty(4)
         command[RATES] = task.command[RATES] @ wanted_R_body + correction + rate_error
         command[RATES] += self._rate_lag * acceleration
@@ -68,12 +70,17 @@ class Backstepping:
         return command
 
     def _thrust(self, state: State, task: Task, dt: float) -> tuple[Array, Array]:
-        """Return the thrust wanted, in odom, and the error from the commanded velocity."""
+        """Return the thrust wanted, in odom, and as much of the velocity's error as it answers."""
         position_error = state.position - task.wanted.position
         closing, closing_rate = self._velocity_filter.follow(
             -self._gains.position_gain * _BY_AXIS * position_error, dt
         )
         velocity_error = state.velocity - task.wanted.velocity - closing
-        damping = self._gains.velocity_gain * _BY_AXIS * velocity_error
-        thrust = task.thrust + closing_rate - damping - position_error
-        return upright(thrust, task.max_tilt), velocity_error
+        damping = self._gains.velocity_gain * _BY_AXIS
+        asked = task.thrust + closing_rate - damping * velocity_error - position_error
+        thrust = upright(asked, task.max_tilt)
+        if thrust[2] < task.thrust[2]:
+            # At little thrust, as on touching down, a small push would take a large tilt.
+            share = thrust[2] / task.thrust[2]
+            thrust = upright(asked * (share, share, 1.0), task.max_tilt)
+        return thrust, velocity_error + (asked - thrust) / damping

@@ -45,7 +45,7 @@ class Controller:
         self._max_throttle = own.max_throttle  # or less, by the flight controller and the stick
         self._stamp_ns: int | None = None
         self._sent = 0.0, _NO_RATES
-        self._activity = "waiting for the flight controller's status"
+        self._activity = "waiting for odometry and the flight controller's status"
         self._fallbacks_reported = 0
         self.reference: Reference | None = None  # None unless the controller is flying
 
@@ -97,9 +97,7 @@ class Controller:
 
     def _take_status(self, status: FlightStatus) -> None:
         self._status, settings = status, self._settings
-        limit = (
-            settings.max_throttle if math.isnan(status.throttle_limit) else status.throttle_limit
-        )
+        limit = 1.0 if math.isnan(status.throttle_limit) else status.throttle_limit
         self._max_throttle = min(max(limit, settings.min_throttle), settings.max_throttle)
         if _disarmed(status):
             self._goals.drop_route()
@@ -136,7 +134,7 @@ class Controller:
         self._ground.doubt()
         if self._ground.has_touched_down(state, self._max_throttle, dt):
             self._ground.rest(state, sure=False)
-        if not self._ground.is_airborne(state, has_goal=False) or self._goals.idle(now_ns):
+        if not self._ground.is_airborne(state, dt, has_goal=False) or self._goals.idle(now_ns):
             return self._idle(stamp_ns, "standing by")
         self.reference, self._activity = None, "standing by"
         settings, hover = self._settings, self._learner.hover_throttle
@@ -149,10 +147,10 @@ class Controller:
     ) -> FlightCommand | None:
         pose = np.array([*state.position, heading(state.rotation)])
         target = self._goals.target(stamp_ns, now_ns, pose)
-        if self._ground.is_airborne(state, has_goal=target is not None):
+        if self._ground.is_airborne(state, dt, has_goal=target is not None):
             return self._fly(self._take_over(state), state, stamp_ns, now_ns, dt)
         if not asks_to_climb(target, state):
-            self._ground.stop_spooling()
+            self._ground.wait(state, dt)
             return self._idle(stamp_ns, "on the ground")
         spooled = self._ground.spool(state, self._max_throttle, dt)
         if not isinstance(spooled, LiftOff):

@@ -14,16 +14,20 @@ POSITION = slice(0, 3)  # m, in odom
 VELOCITY = slice(3, 6)  # m/s, in odom
 ATTITUDE = slice(6, 9)  # rad, in the body
 RATE = slice(9, 12)  # rad/s, in the body
+TRANSLATION = slice(POSITION.start, VELOCITY.stop)
 SIZE = 12
 
 COMMAND_WEIGHTS = np.array([3.0, 1.0, 1.0, 1.0]) ** -2
+# Roll and pitch rates cost nothing: feeding them back would make a sharp rate loop ring. Yaw's
+# loop is weak on most airframes, and needs the help.
+_RATE_ERRORS = (math.inf, math.inf, 0.8)  # rad/s
 
 
 def state_weights(cost: CostSettings) -> Array:
     position = (cost.position, cost.position, cost.height)
     velocity = (cost.velocity, cost.velocity, cost.climb)
     attitude = (cost.tilt, cost.tilt, cost.yaw)
-    return np.array([*position, *velocity, *attitude, *[math.inf] * 3]) ** -2
+    return np.array([*position, *velocity, *attitude, *_RATE_ERRORS]) ** -2
 
 
 def error_and_trim(state: State, task: Task) -> tuple[Array, Array]:

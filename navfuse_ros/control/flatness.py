@@ -14,7 +14,7 @@ from navfuse_ros.settings.control import ControllerSettings
 
 _WEIGHT = np.array([0.0, 0.0, STANDARD_GRAVITY])
 _YAW_HEADROOM = 1.5  # of the commands over the reference's largest yaw rate
-_YAW_STEP = 0.7  # rad/s, between the yaw rate and its command, when level
+_YAW_STEP = 1.0  # rad/s, between the yaw rate and its command, when level
 _LEAST_TILT = math.radians(10)
 
 

@@ -12,6 +12,7 @@ from navfuse_ros.settings.control import ControllerSettings
 _STILL = 0.3  # m/s
 _MOVING = 0.7  # m/s
 _ALOFT = 0.5  # m from the height of the last rest
+_DRIFT = 0.03  # m/s, of odom under a standing vehicle
 _WORTH_A_FLIGHT = 0.2  # m above the vehicle
 _SLOWEST_CLIMB = 0.02  # m/s
 _PRESSING = 0.01  # m above the reference
@@ -64,16 +65,20 @@ class Ground:
         """Somebody else has the vehicle, and may lift it."""
         self._sure, self._spool = False, None
 
-    def stop_spooling(self) -> None:
+    def wait(self, state: State, dt: float) -> None:
+        """Stay at idle. A vehicle that does not fall then is surely on the ground."""
         self._spool = None
+        if self.has_touched_down(state, 0.0, dt):
+            self.rest(state, sure=True)
 
-    def is_airborne(self, state: State, has_goal: bool) -> bool:
+    def is_airborne(self, state: State, dt: float, *, has_goal: bool) -> bool:
         """A vehicle that is surely at rest stays so whatever its estimate, until it has a goal."""
         if self._sure:
             self._airborne |= has_goal and bool(state.velocity[2] < -_MOVING)
         else:
-            self._airborne |= math.hypot(*state.velocity.tolist()) > _MOVING
-            self._airborne |= bool(abs(state.position[2] - self._rest_height) > _ALOFT)
+            rise = float(state.position[2]) - self._rest_height
+            self._rest_height += min(max(rise, -_DRIFT * dt), _DRIFT * dt)
+            self._airborne |= abs(rise) > _ALOFT or math.hypot(*state.velocity.tolist()) > _MOVING
         return self._airborne
 
     def has_touched_down(self, state: State, throttle: float, dt: float) -> bool:

@@ -25,7 +25,7 @@ class OdometryIntake:
         self._timeout_ns = nanoseconds(settings.odometry_timeout)
         self._last: tuple[int, int] | None = None  # the stamp and the arrival
         self._lateness_ns = 0.0  # beyond that of the promptest odometry
-        self._slow = 0
+        self._slow, self._jumped = 0, False
         self._due_ns = 0
         self._rate_sum, self._rate_count = np.zeros(3), 0
         self._fault: str | None = None
@@ -67,6 +67,12 @@ class OdometryIntake:
     def _timing_fault(self, stamp_ns: int, now_ns: int) -> str | None:
         last_stamp_ns, last_now_ns = self._last or (stamp_ns - 1, now_ns)
         step_ns, wait_ns = stamp_ns - last_stamp_ns, now_ns - last_now_ns
+        if step_ns > wait_ns + _LARGEST_JUMP_NS:
+            # One wild stamp would put all later ones out of order. A second confirms the jump.
+            confirmed, self._jumped = self._jumped, True
+            if not confirmed:
+                return "out of order"
+        self._jumped = False
         if step_ns <= 0:
             self.rewound |= step_ns < -_LARGEST_JUMP_NS
             return "out of order"

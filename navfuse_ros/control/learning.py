@@ -29,7 +29,8 @@ _MOST_WIND = STANDARD_GRAVITY
 # Beyond this tilt or this error of the rates, the mixer saturates and the model is void.
 _UPSET, _VIOLENT = math.cos(math.radians(65)), 2.5
 _OFFSET_MEMORY_S, _MOST_OFFSET = 0.8, 1.0  # s, rad/s
-_MOST_SURPRISE = 0.3  # rad/s. More is a wrong lag, and learning from it would add to the lag.
+# In rad/s. A larger surprise, or one at a higher rate, tells of a wrong lag, to which it would add.
+_MOST_SURPRISE, _QUIET_RATE = 0.3, 0.25
 _HOVER_MEMORY_S = 2.0
 
 
@@ -119,4 +120,5 @@ class Learner:
         share = min(1.0, dt / min(self._age_s / 4, _HOVER_MEMORY_S))
         self.hover_throttle += share * (math.exp(self._mean[_HOVER]) - self.hover_throttle)
         surprise = capped(self._rate - state.rate, _MOST_SURPRISE)
+        surprise /= 1 + (state.rate / _QUIET_RATE) ** 2
         self.rate_offset = capped(self.rate_offset + surprise * dt / _OFFSET_MEMORY_S, _MOST_OFFSET)

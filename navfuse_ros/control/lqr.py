@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from navfuse_ros.control.attitude import capped, lean
+from navfuse_ros.control.attitude import capped, heading, lean
 from navfuse_ros.control.error_model import (
     ATTITUDE,
     COMMAND_WEIGHTS,
     POSITION,
+    TRANSLATION,
     VELOCITY,
     ErrorModel,
     error_and_trim,
@@ -22,6 +23,8 @@ from navfuse_ros.geometry.earth import STANDARD_GRAVITY
 from navfuse_ros.settings.control import ControllerSettings
 
 _LEAST_SPARE = 3.0  # m/s^2 of thrust that may always be asked for
+_TILT_ROUNDS = 2  # of Newton's method
+_ON_ITS_SIDE = 0.2  # the cosine of a tilt at which tilting no longer changes the push
 
 
 class Regulation(NamedTuple):
@@ -44,8 +47,7 @@ class Lqr:
         thrust_gains, pitch_gains = gains[THRUST], gains[RATES][1]
         self._thrust_per_height = thrust_gains[POSITION][2]
         self._thrust_per_climb = thrust_gains[VELOCITY][2]
-        self._tilt_per_position = pitch_gains[POSITION][0] / pitch_gains[ATTITUDE][1]
-        self._tilt_per_velocity = pitch_gains[VELOCITY][0] / pitch_gains[ATTITUDE][1]
+        self._least_tilt_per_velocity = pitch_gains[VELOCITY][0] / pitch_gains[ATTITUDE][1] / 5
 
     def restart(self) -> None:
         """There is nothing to forget."""
@@ -56,9 +58,11 @@ class Lqr:
     def regulate(self, state: State, task: Task) -> Regulation:
         error, trim = error_and_trim(state, task)
         thrust = math.hypot(*task.thrust.tolist())
-        self._saturate(error, task, thrust)
+        self._limit_thrust(error, max(task.high[THRUST] - thrust, _LEAST_SPARE), thrust)
         self.model.linearise(state, thrust, task.drag)
         cost_to_go, gain = self._solve()
+        if state.rotation[2, 2] > _ON_ITS_SIDE:
+            self._limit_tilt(error, gain, state, task)
         return Regulation(error, trim, cost_to_go, trim - gain @ error)
 
     def _solve(self) -> tuple[Array, Array]:
@@ -66,16 +70,27 @@ class Lqr:
         cost_to_go = solve_riccati(self.model.a, self.model.b @ weighted, self.weights)
         return cost_to_go, weighted @ cost_to_go
 
-    def _saturate(self, error: Array, task: Task, thrust: float) -> None:
-        """Leave out as much of the error as asks for more thrust or tilt than there is."""
+    def _limit_thrust(self, error: Array, spare: float, thrust: float) -> None:
+        """Leave out as much of the vertical error as asks for more thrust than there is."""
         position, velocity = error[POSITION], error[VELOCITY]
-        spare = max(task.high[THRUST] - thrust, _LEAST_SPARE)
         extra = -self._thrust_per_height * position[2] - self._thrust_per_climb * velocity[2]
         velocity[2] += max(extra - spare, 0.0) / self._thrust_per_climb
         # With more thrust than the model's, less tilt gives the same push.
         share = thrust / (thrust + min(max(extra, 0.0), spare))
         position[:2] *= share
         velocity[:2] *= share
-        asked = lean(task.thrust) - self._tilt_per_position * position[:2]
-        asked -= self._tilt_per_velocity * velocity[:2]
-        velocity[:2] += (asked - capped(asked, task.max_tilt)) / self._tilt_per_velocity
+
+    def _limit_tilt(self, error: Array, gain: Array, state: State, task: Task) -> None:
+        """Leave out as much of the horizontal error as would settle at too great a tilt."""
+        yaw, wanted = heading(state.rotation), lean(task.thrust)
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        lean_per_turn = np.array([[sin, cos], [-cos, sin]])
+        rate_gain = gain[RATES][:2]
+        turn_per_error = rate_gain[:, TRANSLATION] / -rate_gain[:, ATTITUDE].diagonal()[:, None]
+        lean_per_error = lean_per_turn @ turn_per_error
+        for _ in range(_TILT_ROUNDS):
+            asked = wanted + lean_per_error @ error[TRANSLATION]
+            if (allowed := capped(asked, task.max_tilt)) is asked:
+                return
+            slope = -(asked @ lean_per_error[:, VELOCITY][:, :2] @ asked) / (asked @ asked)
+            error[VELOCITY][:2] += (asked - allowed) / max(slope, self._least_tilt_per_velocity)

@@ -23,7 +23,7 @@ XY, Z, XYZ, YAW = slice(0, 2), slice(2, 3), slice(0, 3), slice(3, 4)
 _POSITION_LAG_S, _VELOCITY_LAG_S, _ACCELERATION_LAG_S = 0.7, 0.2, 0.05
 _LONGEST_STEP_S = 0.026
 _SPEED_TOLERANCE = 1.002
-_YAW_ACCELERATION, _YAW_JERK = 2.5, 10.0  # rad/s^2, rad/s^3
+_YAW_ACCELERATION, _YAW_JERK = 1.5, 6.0  # rad/s^2, rad/s^3
 _STRETCH = np.array([1.0, 1.0, 2.0, 1.0])  # makes the vertical limits equal to the horizontal
 # How far the reference may be from the vehicle: in m or rad, and in m/s.
 _LEASHES = (

@@ -17,15 +17,15 @@ class CostSettings(Section):
     height: float = setting(0.5, "Less holds tighter", "m", (0.05, 10))
     climb: float = setting(1.0, "Vertical speed: less damps more", "m/s", (0.1, 20))
     tilt: float = setting(0.5, "Less levels sooner", "rad", (0.05, 5))
-    yaw: float = setting(0.3, "Less holds tighter", "rad", (0.05, 5))
+    yaw: float = setting(0.4, "Less holds tighter", "rad", (0.05, 5))
 
 
 @dataclass(frozen=True, kw_only=True)
 class BacksteppingSettings(Section):
     position_gain: float = setting(1.0, "Horizontal; twice this vertically", "1/s", (0.1, 10))
     velocity_gain: float = setting(1.3, "Horizontal; twice this vertically", "1/s", (0.1, 10))
-    attitude_gain: float = setting(8.0, "Of the sine of half the error", "1/s", (1, 50))
-    rate_gain: float = setting(15.0, "Of the body rates", "1/s", (1, 100))
+    attitude_gain: float = setting(6.0, "Of the half angle; less for yaw", "1/s", (1, 50))
+    rate_gain: float = setting(17.0, "Of the body rates; more for yaw", "1/s", (1, 100))
     filter_frequency: float = setting(40.0, "Of the command filters", "rad/s", (5, 500))
 
 
