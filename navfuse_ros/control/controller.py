@@ -10,7 +10,7 @@ from navfuse_ros.control.attitude import heading
 from navfuse_ros.control.blend import Blend
 from navfuse_ros.control.flatness import task_of
 from navfuse_ros.control.goals import Goals
-from navfuse_ros.control.ground import Ground, LiftOff, asks_to_climb, is_pressing
+from navfuse_ros.control.ground import Ground, LiftOff, asks_to_climb, eased, is_pressing
 from navfuse_ros.control.intake import OdometryIntake
 from navfuse_ros.control.law import RATES, THRUST, State, upright
 from navfuse_ros.control.learning import Learner
@@ -181,6 +181,8 @@ class Controller:
         self._activity = f"{'flying' if target else 'holding'} by {self.blend.chosen}"
         reference.advance(target or self._goals.hold(reference.motion), state, dt)
         task = task_of(state, reference, self._learner, self._settings, self._max_throttle)
+        if is_pressing(state, task.wanted.position[2]):
+            task = eased(task, self._sent[0] / self._learner.hover_throttle)
         command = self.blend.command(state, task, dt)
         if not np.isfinite(command).all():
             self.reference, self._activity = None, "the law found no command"

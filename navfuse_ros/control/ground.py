@@ -1,11 +1,12 @@
 """Whether the ground bears the vehicle, and how it leaves the ground. No sensor tells."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from navfuse_ros.control.law import State
+from navfuse_ros.control.law import State, Task
 from navfuse_ros.control.reference import POSITION, VELOCITY, Target
 from navfuse_ros.settings.control import ControllerSettings
 
@@ -18,6 +19,7 @@ _SLOWEST_CLIMB = 0.02  # m/s
 _PRESSING = 0.01  # m above the reference
 _LIGHT = 1.2  # times the least throttle
 _CONTACT_S = 0.25  # In the air, this long at the least throttle gains over 1 m/s.
+_EASING_THROTTLES, _EASING_RATES = (0.7, 0.9), (0.08, 1.0)  # shares of hover, and of the limits
 
 _SPOOL_RATE = 0.8  # 1/s. Growth by a share makes lift-off alike, whatever the hover throttle.
 _LIFT_OFF = 0.25  # m/s gained
@@ -43,6 +45,16 @@ def asks_to_climb(target: Target | None, state: State) -> bool:
 def is_pressing(state: State, wanted_height: float) -> bool:
     """Return whether the vehicle stays above its reference, as it would on the ground."""
     return bool(abs(state.velocity[2]) < _STILL and state.position[2] > wanted_height + _PRESSING)
+
+
+def eased(task: Task, throttle_share: float) -> Task:
+    """Narrow the rates of a pressing vehicle as its throttle falls, lest it tip over its feet.
+
+    `throttle_share` is of the hover throttle.
+    """
+    share = float(np.interp(throttle_share, _EASING_THROTTLES, _EASING_RATES))
+    scale = np.array([1.0, share, share, share])
+    return replace(task, low=task.low * scale, high=task.high * scale)
 
 
 class Ground:
