@@ -17,12 +17,16 @@ pytestmark = pytest.mark.skipif(
     reason="needs the environment that `make` sets up on x86-64 Linux",
 )
 
+KEPT_INTERFACES = {"EstimatorStatus", "FixType", "Geodetic", "Quantity", "TakeOff"}
+
 USE_THE_PACKAGE = """
 import sys, navfuse_ros, tf2_msgs.msg
 from rclpy.serialization import serialize_message
 from navfuse_ros.msg import EstimatorStatus
+from navfuse_ros.srv import TakeOff
 from navfuse_ros.nodes.profiles import load_profile
 
+assert serialize_message(TakeOff.Request())
 assert serialize_message(EstimatorStatus()) and serialize_message(tf2_msgs.msg.TFMessage())
 for path in (navfuse_ros.__file__, tf2_msgs.__file__, load_profile("bag").rviz):
     assert str(path).startswith(sys.argv[1]), path
@@ -38,6 +42,10 @@ def test_wheel_carries_sources_messages_and_shared_files(tmp_path):
     source, prefix = tmp_path / "source", tmp_path / "prefix"
     left_out = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "install", "out")
     shutil.copytree(ROOT, source, ignore=left_out)
+    # `make install` builds every interface, which takes minutes. A few show the packaging.
+    for file in (*source.glob("msg/*.msg"), *source.glob("srv/*.srv")):
+        if file.stem not in KEPT_INTERFACES:
+            file.unlink()
     python("-c", "from setuptools import build_meta; build_meta.build_sdist('..')", cwd=source)
     [sdist] = tmp_path.glob("*.tar.gz")
     offline = ["--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir"]
@@ -46,7 +54,7 @@ def test_wheel_carries_sources_messages_and_shared_files(tmp_path):
     site_packages = Path(sysconfig.get_path("platlib", "posix_prefix", {"platbase": prefix}))
     share = prefix / "share" / "navfuse_ros"
     for folder, installed in [
-        *((name, share / name) for name in ("config", "launch", "msg", "rviz")),
+        *((name, share / name) for name in ("config", "launch", "msg", "rviz", "srv")),
         ("navfuse_ros", site_packages / "navfuse_ros"),
     ]:
         files = [
