@@ -24,7 +24,7 @@ class Ambiguities(Table):
     wavelengths: Array
     biases: Array  # m; the sigma of what antennas and echoes add to a whole number of cycles
 
-    sigmas: Array  # m, of the phases with the atmosphere
+    sigmas: Array  # of the phases with the atmosphere, in metres of an L1 cycle
 
     def pairs(self, costs: Array) -> tuple[Numbers, Numbers]:
         """Return rows, cheapest first, and for each its reference: its group's cheapest."""

@@ -14,7 +14,6 @@ from navfuse_ros.gnss.group_biases import GroupBiases
 from navfuse_ros.gnss.integrity import CodeCheck, Integrity, check_codes
 from navfuse_ros.gnss.motion import LOST_M, VELOCITY, Forecast
 from navfuse_ros.gnss.noise import Noise, NoiseModel
-from navfuse_ros.gnss.reflections import Reflections
 from navfuse_ros.gnss.snapshot import Fit
 from navfuse_ros.gnss.surroundings import Surroundings
 from navfuse_ros.gnss.tracks import Measurements
@@ -22,8 +21,8 @@ from navfuse_ros.gnss.velocity import doppler_velocity
 
 _SUSPECT = 0.2  # the chance of a reflection at which a phase is left out
 _MARGIN = 2.0  # on a reflection's errors, which last and are not Gaussian
-_ASTRAY = 0.9
-_CLUTTER = 1.5
+_ASTRAY = 0.9  # the chance of a wrong forecast at which the alarm is raised
+_CLUTTER = 1.5  # how much more of a phase's noise lasts among reflectors
 _LEAST_BIAS_M, _BIAS_SHARE = 0.002, 0.2  # of a phase's noise, that no averaging removes
 
 
@@ -78,20 +77,26 @@ class Estimator:
         outcome = self._floats.advance(rows, model, forecast.allowing(velocity), velocity, step_s)
         fix = Fix(Belief.of_position(self._floats.filter))
         if self._fixing and baseline:
-            ambiguities = _ambiguities(rows, noise, model, outcome, self._surroundings.clutter)
-            fix = self._fixer.fix(self._floats.filter, ambiguities, step_s)
+            clutter = self._surroundings.clutter
+            ambiguities = _ambiguities(rows, noise, model, outcome, clutter)
+            fix = self._fixer.fix(self._floats.filter, ambiguities, step_s).among_reflectors(
+                clutter
+            )
         integers = self._fixer.integers(rows.tracks)
         usable = direct & outcome.codes_used
         check = check_codes(rows, outcome.code_errors, noise.code_multipath, usable)
         self._learn(check, outcome, velocity, step_s)
         self.counts["codes rejected"] += int(np.count_nonzero(~usable))
         self.counts["slips found"] += int(np.count_nonzero(model.phased & ~outcome.phases_used))
-        integrity = self._integrity
-        covariance = self._judge(fix, seen, check, rows.satellite_count(usable), speed, step_s)
+        count = rows.satellite_count(usable)
+        covariance = self._covariance(fix, seen.doubt + check.doubt, count, speed, step_s)
         if velocity:
-            velocity = replace(
-                velocity, covariance=velocity.covariance + integrity.drift**2 * np.eye(3)
-            )
+            drift = self._integrity.drift**2 * np.eye(3)
+            velocity = replace(velocity, covariance=velocity.covariance + drift)
+        alarm = fix.stuck or seen.astray > _ASTRAY or (check.alarm and not fix.fixed)
+        if self._integrity.gives_up(alarm, check, count, step_s):
+            self.counts["restarts"] += 1
+            self.restart()
         return Estimate(fix, covariance, velocity, integers, noise, model, outcome)
 
     def _learn(
@@ -103,30 +108,15 @@ class Estimator:
         if velocity:
             self._noise.rate_scale.learn(velocity.evidence, step_s)
 
-    def _judge(
-        self,
-        fix: Fix,
-        seen: Reflections,
-        check: CodeCheck,
-        direct: int,
-        speed: float,
-        step_s: float,
+    def _covariance(
+        self, fix: Fix, doubt: Array, direct: int, speed: float, step_s: float
     ) -> Array:
-        """Return the position's covariance, and start again if the filter has gone wrong."""
-        integrity, clutter = self._integrity, self._surroundings.clutter
-        covariance = fix.belief.position_covariance
+        covariance, clutter = fix.belief.position_covariance, self._surroundings.clutter
         if fix.fixed:
-            integrity.confirm()
-            covariance = (1 + 2 * _CLUTTER * clutter) * covariance
-        else:
-            integrity.travel(speed, direct, clutter, step_s)
-            covariance = integrity.widened(covariance, clutter, self._noise.code_scale.value)
-            covariance += seen.doubt + check.doubt
-        alarm = fix.stuck or seen.astray > _ASTRAY or (check.alarm and not fix.fixed)
-        if integrity.gives_up(alarm, check, direct, step_s):
-            self.counts["restarts"] += 1
-            self.restart()
-        return covariance
+            self._integrity.confirm()
+            return covariance
+        self._integrity.travel(speed, direct, clutter, step_s)
+        return self._integrity.widened(covariance, clutter, self._noise.code_scale.value) + doubt
 
 
 def _ambiguities(
@@ -134,6 +124,5 @@ def _ambiguities(
 ) -> Ambiguities:
     biases = np.hypot(_LEAST_BIAS_M, (_BIAS_SHARE + _CLUTTER * clutter) * noise.phase)
     columns = rows.tracks, rows.numbers, rows.group_ids, outcome.ambiguities, rows.wavelengths
-    return Ambiguities(*columns, biases, model.phase_sigmas / rows.dispersion**0.5)[
-        rows.fixable & outcome.phases_used
-    ]
+    every = Ambiguities(*columns, biases, model.phase_sigmas / np.sqrt(rows.dispersion))
+    return every[rows.fixable & outcome.phases_used]

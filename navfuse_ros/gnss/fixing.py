@@ -5,7 +5,7 @@ on it, and a wrong fix leaves no trace.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,17 +20,32 @@ _GREATEST_SIGMA_M = 0.06  # of a fixed position, over three axes
 _LEAST_DIFFERENCES = 4  # between satellites: one more than a position needs
 _PROOF_S, _PROOF_EPOCHS = 1.0, 3
 _WARY_S = 2.0  # without a fix, after the floats were stuck
+_WIDENING, _CLUTTERED = 3.0, 0.05
 _SHARES = (1.0, 0.7)  # of the open ambiguities that are tried, the least noisy first
 _DETERMINED, _SHARP, _ASTRAY = 1e-3, 0.12, 0.25  # cycles
 
 
 @dataclass(frozen=True)
 class Fix:
-    belief: Belief  # bettered by any integers that are held, even if they are too few to be `fixed`
-    fixed: bool = False
+    belief: Belief  # bettered by any integers that are held, even if they are too few for a fix
+    differences: int = 0  # independent ones between satellites, that are fixed; 0 with no fix
     ratio: float = 0.0
     success_rate: float = 0.0
     stuck: bool = False  # many floats are sure of themselves, and are not whole
+
+    @property
+    def fixed(self) -> bool:
+        return self.differences > 0
+
+    def among_reflectors(self, clutter: float) -> "Fix":
+        """Widen a fix, and withdraw the name if multipath could put it a decimetre off."""
+        if not self.fixed:
+            return self
+        belief = replace(self.belief, covariance=(1 + _WIDENING * clutter) * self.belief.covariance)
+        least = _LEAST_DIFFERENCES + (2 if clutter > _CLUTTERED else 0)
+        if belief.sigma < _GREATEST_SIGMA_M and self.differences >= least:
+            return replace(self, belief=belief)
+        return Fix(self.belief)
 
 
 class Fixer:
@@ -70,17 +85,14 @@ class Fixer:
         resolved, resolution, contradicted = _resolved(belief, unknown)
         whole = resolved.cycle_variances < _DETERMINED**2
         links = ambiguities.satellites[np.column_stack([rows, references])[whole]]
-        fixed = resolved.sigma < _GREATEST_SIGMA_M and _rank(links) >= _LEAST_DIFFERENCES
-        sharp = resolved.cycles[resolved.cycle_variances < _SHARP**2]
-        astray = np.count_nonzero(np.abs(sharp - np.round(sharp)) > _ASTRAY)
-        # A new fix that leaves out the phases which speak against it is not believed.
-        stuck = bool(
-            astray >= max(3, len(sharp) / 4) or (contradicted and len(unknown) > len(rows) / 2)
-        )
+        rank = _rank(links)
+        fixed = resolved.sigma < _GREATEST_SIGMA_M and rank >= _LEAST_DIFFERENCES
+        astray, sharp = _strays(resolved)
+        stuck = astray >= max(3, sharp / 4) or (contradicted and len(unknown) > len(rows) / 2)
         self._wary_s = _WARY_S if stuck else self._wary_s - step_s
-        fixed &= self._wary_s <= 0 and bool(
-            belief.sigma < 2 * resolved.sigma or astray <= len(sharp) / 10
-        )
+        # A new fix that leaves out the phases which speak against it is not believed.
+        new = belief.sigma >= 2 * resolved.sigma
+        fixed &= self._wary_s <= 0 and not (new and astray > sharp / 10)
         if fixed:
             rows, references = rows[whole], references[whole]
             # The constant of a group stays what it was, where it can.
@@ -91,7 +103,7 @@ class Fixer:
                 self._quality = resolution.ratio, resolution.success_rate
         self._prove(ambiguities, integers, fixed, step_s)
         self._holding = ambiguities[np.isfinite(_look_up(self._held, ambiguities.tracks))]
-        return Fix(resolved, True, *self._quality, stuck) if fixed else Fix(belief, stuck=stuck)
+        return Fix(resolved, rank, *self._quality) if fixed else Fix(belief, stuck=stuck)
 
     def _prove(self, ambiguities: Ambiguities, integers: Array, fixed: bool, step_s: float) -> None:
         """Hold the integers once they have come out the same for a while."""
@@ -153,6 +165,12 @@ def _resolved(belief: Belief, unknown: Numbers) -> tuple[Belief, Resolution | No
         if best[0].sigma < _GREATEST_SIGMA_M or len(unknown) < 2 * _LEAST_DIFFERENCES:
             break
     return *best, contradicted
+
+
+def _strays(belief: Belief) -> tuple[int, int]:
+    """Return how many of the well known differences are not whole, and of how many."""
+    sharp = belief.cycles[belief.cycle_variances < _SHARP**2]
+    return int(np.count_nonzero(np.abs(sharp - np.round(sharp)) > _ASTRAY)), len(sharp)
 
 
 def _rank(links: Numbers) -> int:

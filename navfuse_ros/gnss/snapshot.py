@@ -45,11 +45,11 @@ def fit_along(
     prior: float = max(_WIDE**2 * float(covariance.diagonal().min()), float(misfits @ misfits))
     screened = screen(covariance + prior * design @ design.T, misfits, codes)
     kept = screened.kept
-    redundancy = np.count_nonzero(kept) - LEAST_SATELLITES
+    redundancy = int(np.count_nonzero(kept)) - LEAST_SATELLITES
     if redundancy < 1 and not kept.all():
         return None
     weighted = np.linalg.solve(covariance[kept][:, kept], design[kept])
-    spread = np.linalg.inv(design[kept].T @ weighted + np.diag(4 * [1 / prior]))
+    spread = np.linalg.inv(design[kept].T @ weighted + np.eye(4) / prior)
     vector = start + spread @ (misfits[kept] @ weighted)
     squares = float(screened.residuals @ misfits)
     # Errors that are larger than modelled are so in the solution too.
