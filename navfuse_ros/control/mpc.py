@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import daqp
 import numpy as np
-from scipy.linalg import expm
 
+from navfuse_ros.control.condensing import condense
 from navfuse_ros.control.error_model import COMMAND_WEIGHTS, SIZE
 from navfuse_ros.control.law import State, Task
 from navfuse_ros.control.lqr import Lqr, Regulation
@@ -21,8 +21,7 @@ _SHARE_OF_PERIOD = 0.5
 _RESPITE_S = 1.0  # on LQR after an overrun: a busy processor is likely to stay so
 _NO_ROWS = np.zeros((0, HORIZON * _INPUTS))
 _EFFORT = np.diag(np.tile(COMMAND_WEIGHTS * STEP_S, HORIZON))
-# How many steps before a state each command comes. -1, for one after it, picks a block of zeros.
-_DELAYS = np.subtract.outer(np.arange(HORIZON), np.arange(HORIZON)).clip(-1)
+_EACH_STEP = np.tile(np.arange(_INPUTS), HORIZON)
 
 
 class Programme(NamedTuple):
@@ -45,6 +44,7 @@ class Mpc:
         self._clock = clock
         self._budget_s = _SHARE_OF_PERIOD / settings.rate
         self._respite_s = 0.0
+        self._condense(self.lqr.weights, np.zeros(SIZE))  # compiled now, and not in flight
 
     def restart(self) -> None:
         self._respite_s = 0.0
@@ -64,29 +64,12 @@ class Mpc:
 
     def programme(self, regulation: Regulation, task: Task) -> Programme:
         """Eliminate the states. Beyond the horizon, the cost is that of the LQR."""
-        model = np.zeros((SIZE + _INPUTS, SIZE + _INPUTS))
-        model[:SIZE, :SIZE], model[:SIZE, SIZE:] = self.lqr.model.a, self.lqr.model.b
-        step = expm(model * STEP_S)[:SIZE]
-        transition = step[:, :SIZE]
-
-        # The response to each command, and in the last column to the present error.
-        responses = np.zeros((HORIZON + 1, SIZE, _INPUTS + 1))
-        responses[0, :, :_INPUTS] = step[:, SIZE:]
-        responses[0, :, _INPUTS] = transition @ regulation.error
-        for k in range(1, HORIZON):
-            np.matmul(transition, responses[k - 1], out=responses[k])
-        forced = responses[_DELAYS, :, :_INPUTS].transpose(0, 2, 1, 3).reshape(HORIZON, SIZE, -1)
-        free = responses[:HORIZON, :, _INPUTS]
-
-        weights = self.lqr.weights * STEP_S
-        weighted = weights @ forced
-        weighted[-1] = (weights / 2 + regulation.cost_to_go) @ forced[-1]
-        weighted = weighted.reshape(HORIZON * SIZE, -1)
+        hessian, gradient = self._condense(regulation.cost_to_go, regulation.error)
         return Programme(
-            forced.reshape(HORIZON * SIZE, -1).T @ weighted + _EFFORT,
-            free.ravel() @ weighted,
-            np.concatenate([task.low - regulation.trim] * HORIZON),
-            np.concatenate([task.high - regulation.trim] * HORIZON),
+            hessian + _EFFORT,
+            gradient,
+            (task.low - regulation.trim)[_EACH_STEP],
+            (task.high - regulation.trim)[_EACH_STEP],
         )
 
     def solve(self, programme: Programme) -> Array | None:
@@ -100,3 +83,8 @@ class Mpc:
             iter_limit=_MOST_ITERATIONS,
         )
         return plan if flag > 0 and np.isfinite(plan).all() else None
+
+    def _condense(self, cost_to_go: Array, error: Array) -> tuple[Array, Array]:
+        model, running = self.lqr.model, self.lqr.weights * STEP_S
+        final = running / 2 + cost_to_go
+        return condense(model.a, model.b, running, final, error, STEP_S, HORIZON)
