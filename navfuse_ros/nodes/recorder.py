@@ -53,6 +53,7 @@ class Recorder:
                 if topic in self._topics if self._topics else not topic_or_service_is_hidden(topic):
                     self._follow(topic)
             self._runtime.wait(min(left_s, _DISCOVERY_PERIOD_S))
+        self._runtime.drain()
         if self._failure:
             raise self._failure
 

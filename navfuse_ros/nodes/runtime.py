@@ -56,6 +56,12 @@ class Runtime:
         while not self.stopped and (left_s := end - time.monotonic()) > 0:
             self._executor.spin_once(min(left_s, _POLL_S))
 
+    def drain(self) -> None:
+        """Run the callbacks of the messages that have arrived by now, even after a signal."""
+        task = self._executor.create_task(lambda: None)
+        while not task.done():
+            self._executor.spin_once(_POLL_S)
+
     def stop(self, _signal: int = 0, _frame: FrameType | None = None) -> None:
         self.stopped = True
 

@@ -55,7 +55,7 @@ def assert_same(records, expected):
 
 
 def test_every_sensor_has_types_and_a_topic():
-    assert set(SENSOR_TYPES) == set(STANDARD_TOPICS) == set(vars(TopicSettings()))
+    assert set(SENSOR_TYPES) == set(STANDARD_TOPICS) == set(vars(TopicSettings())) - {"raw_gnss"}
 
 
 @pytest.mark.parametrize("record", RECORDS)

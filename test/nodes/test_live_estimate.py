@@ -108,6 +108,7 @@ def test_output_goes_on_while_the_backend_is_stalled_or_dead(graph, tmp_path):
     map_to_odom = transforms(tf, "r1/map")
     assert {transform.child_frame_id for transform in map_to_odom} == {"r1/odom"}
     assert len(map_to_odom) > 0.9 * len(statuses)
-    assert increasing(map_to_odom)
+    # As the manual says, two messages can cross, at each of the five hand-overs.
+    for shared in (map_to_odom, statuses):
+        assert np.count_nonzero(np.diff(stamps(shared)) <= 0) <= 5
     assert increasing(transforms(tf, "r1/odom"))
-    assert increasing(statuses)

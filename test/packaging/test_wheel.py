@@ -46,6 +46,8 @@ def test_wheel_carries_sources_messages_and_shared_files(tmp_path):
     for file in (*source.glob("msg/*.msg"), *source.glob("srv/*.srv")):
         if file.stem not in KEPT_INTERFACES:
             file.unlink()
+    for generated in ("msg", "srv"):
+        shutil.rmtree(source / "navfuse_ros" / generated, ignore_errors=True)
     python("-c", "from setuptools import build_meta; build_meta.build_sdist('..')", cwd=source)
     [sdist] = tmp_path.glob("*.tar.gz")
     offline = ["--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir"]
