@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import Quaternion, QuaternionStamped, Vector3, Vector3Stamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import (
@@ -22,7 +21,7 @@ from navfuse_ros.nodes import fields
 from navfuse_ros.nodes.message_classes import make
 from navfuse_ros.records import rosflight
 from navfuse_ros.records.flight import Battery, CommandMode, FlightCommand, FlightStatus
-from navfuse_ros.records.navigation import LocalOdometry, Motion
+from navfuse_ros.records.navigation import LocalOdometry
 from navfuse_ros.records.sensors import SensorRecord
 from navfuse_ros.settings.graph import FrameSettings
 
@@ -95,15 +94,7 @@ def battery_from_message(message: BatteryState) -> Battery:
 
 
 def odometry_from_message(message: Odometry) -> LocalOdometry:
-    pose, twist = message.pose, message.twist
-    motion = Motion(
-        fields.xyz_of(pose.pose.position),
-        fields.xyzw_of(pose.pose.orientation),
-        fields.xyz_of(twist.twist.linear),
-        fields.xyz_of(twist.twist.angular),
-        np.reshape(pose.covariance, (6, 6)),
-        np.reshape(twist.covariance, (6, 6)),
-    )
+    motion = fields.motion_of(message.pose.pose, message.pose.covariance, message.twist)
     return LocalOdometry(fields.stamp_ns_of(message.header), motion)
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from navfuse_ros.fusion.gating import FULL_TRUST
 from navfuse_ros.fusion.ranging.epoch import CODE, PHASE, RATE, RangeEpoch
 from navfuse_ros.fusion.ranging.gaussian import whitener
-from navfuse_ros.fusion.ranging.sky import median
 from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.gnss.table import middle
 from navfuse_ros.records.gnss import Flags
 
 LIMIT = 4.0  # sigmas
@@ -126,7 +126,7 @@ def codes_refute(epoch: RangeEpoch, errors: Array, by_antenna: Array, shift: Shi
     codes = epoch.blocks[CODE]
 
     def cost(left: Array) -> float:
-        return float(np.log1p(((left - median(left)) / epoch.sigmas[codes] / 2) ** 2).sum())
+        return float(np.log1p(((left - middle(left)) / epoch.sigmas[codes] / 2) ** 2).sum())
 
     return cost(errors - by_antenna[codes, :3] @ shift.vector) > cost(errors) + _CLEARLY
 

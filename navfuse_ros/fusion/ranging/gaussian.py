@@ -47,15 +47,20 @@ def passed(covariance: Array, matrix: Array, noise: Array) -> Array:
     return result
 
 
+def regression(covariance: Array, shared: Array) -> Array:
+    """Return how others move with errors of this covariance, given what they share with them."""
+    scale = 1 / np.sqrt(covariance.diagonal())  # The errors' sizes span many powers of ten.
+    scaled = np.linalg.solve(covariance * scale * scale[:, None], shared * scale[:, None])
+    return (scaled * scale[:, None]).T
+
+
 def with_vehicle(covariance: Array, error: Array, vehicle_covariance: Array) -> tuple[Array, Array]:
     """Replace what is known of the vehicle, and keep what is known of the sky given the vehicle.
 
     Return how far the sky's values move with the vehicle's `error`, and the new covariance.
     """
     before = covariance[VEHICLE, VEHICLE]
-    scale = 1 / np.sqrt(before.diagonal())
-    shared = covariance[VEHICLE, SKY] * scale[:, None]
-    slope = (np.linalg.solve(before * scale * scale[:, None], shared) * scale[:, None]).T
+    slope = regression(before, covariance[VEHICLE, SKY])
     result = np.empty_like(covariance)
     result[VEHICLE, VEHICLE], result[SKY, VEHICLE] = vehicle_covariance, slope @ vehicle_covariance
     result[VEHICLE, SKY] = result[SKY, VEHICLE].T

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from navfuse_ros.fusion.ranging.epoch import CODE, PHASE, RATE, RangeEpoch, View
-from navfuse_ros.fusion.ranging.sky import Sky, Trouble, elapsed_s, median
+from navfuse_ros.fusion.ranging.sky import Sky, Trouble, elapsed_s
 from navfuse_ros.geometry.arrays import Array
+from navfuse_ros.gnss.table import middle
 from navfuse_ros.inertial.layout import POSITION, VELOCITY
 from navfuse_ros.records.gnss import Flags
 
@@ -52,7 +53,7 @@ def hidden_variances(
         sights = by_antenna[block, 3:] if kind == RATE else by_antenna[block, :3]
         errors, largest = (POSITION, _DETOUR) if kind == CODE else (VELOCITY, _DETOUR_RATE * speed)
         doubts = np.einsum("ij,ij->i", sights @ covariance[errors, errors], sights)
-        weakness = np.minimum(epoch.sigmas[block] / (median(epoch.sigmas[block]) or 1.0), 2.0)
+        weakness = np.minimum(epoch.sigmas[block] / (middle(epoch.sigmas[block]) or 1.0), 2.0)
         chances = (trouble.chance + _LEAST_TROUBLE) * weakness**2
         variances[block] = chances * _REACH**2 * np.minimum(doubts, largest**2)
     phases = epoch.blocks[PHASE]

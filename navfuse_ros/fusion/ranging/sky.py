@@ -20,6 +20,7 @@ import numpy as np
 from navfuse_ros.fusion.ranging.epoch import CODE, PHASE, RATE, RangeEpoch
 from navfuse_ros.geometry.arrays import Array
 from navfuse_ros.geometry.timescales import SECOND_NS
+from navfuse_ros.gnss.table import middle
 from navfuse_ros.records.gnss import Flags
 
 CLOCK, DRIFT = 0, 1
@@ -136,7 +137,7 @@ def passage(sky: Sky, epoch: RangeEpoch, residual: Array, wide: float) -> Passag
 
     def begin(column: int, fitted: slice | Flags, sigma: float = wide) -> None:
         surprise = residual[fitted] - design[fitted] @ (matrix @ sky.values + step.offset)
-        step.offset[column] += median(surprise)
+        step.offset[column] += middle(surprise)
         step.noise[column, column] += sigma**2
 
     if not old:
@@ -186,15 +187,10 @@ def allow_jumps(
     ):
         limits = 4 * np.sqrt(variances[rows]) + slack
         if len(limits) and (np.abs(surprises[rows]) > limits).all():
-            step.offset[:] += median(surprises[rows]) * direction
+            step.offset[:] += middle(surprises[rows]) * direction
             step.noise[:] += wide**2 * np.outer(direction, direction)
             jumped = True
     return jumped
-
-
-def median(values: Array) -> float:
-    """Return a middle value, or zero of none. It is many times quicker than numpy's."""
-    return sorted(values.tolist())[len(values) // 2] if len(values) else 0.0
 
 
 def _add_drift(step: Passage, epoch: RangeEpoch, dt: float) -> None:
@@ -207,7 +203,7 @@ def _add_drift(step: Passage, epoch: RangeEpoch, dt: float) -> None:
 
     sigmas = dict(zip(epoch.names[codes], epoch.sigmas[codes].tolist(), strict=True))
     share, lifetime = _SLOW_CODE[epoch.differential]
-    decay, typical = math.exp(-dt / lifetime), median(epoch.sigmas[codes])
+    decay, typical = math.exp(-dt / lifetime), middle(epoch.sigmas[codes])
     for column, name in enumerate(step.seen_ns, 2):
         if column not in groups:
             left = decay**2 if matrix[column].any() else 0.0
@@ -217,6 +213,6 @@ def _add_drift(step: Passage, epoch: RangeEpoch, dt: float) -> None:
     slow = SLOW_PHASE[0] * epoch.sigmas[epoch.blocks[PHASE]]
     psd = 2 * slow**2 / SLOW_PHASE[1] if epoch.differential else _LONE_PHASE_PSD
     # What all bands share of the wind-up is taken up by the clock.
-    turned = epoch.wavelengths - median(epoch.wavelengths)
+    turned = epoch.wavelengths - middle(epoch.wavelengths)
     noise[np.ix_(step.columns, step.columns)] = _WIND_UP_PSD * dt * np.outer(turned, turned)
     noise[step.columns, step.columns] += psd * dt

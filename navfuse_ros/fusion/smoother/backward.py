@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from navfuse_ros.fusion.calibration import ERROR_SIZE
+from navfuse_ros.fusion.ranging.gaussian import regression
 from navfuse_ros.fusion.smoother.variables import Node
 from navfuse_ros.fusion.smoother.window import Window
 from navfuse_ros.fusion.state import NOT_WANTED, Scene, carried, corrected, difference
@@ -42,9 +43,8 @@ class Link:
     def newest(cls, window: Window) -> Self:
         first, second = window.nodes[-2:]
         joint, size = window.covariance([first, second]), ERROR_SIZE + _companion_size(first)
-        scale = 1 / np.sqrt(joint.diagonal()[size:])
-        shared, later = joint[size:, :size] * scale[:, None], joint[size:, size:]
-        slope = (np.linalg.solve(later * scale * scale[:, None], shared) * scale[:, None]).T
+        later = joint[size:, size:]
+        slope = regression(later, joint[size:, :size])
         span = first.stamp_ns, second.stamp_ns
         return cls(
             first.stamp_ns,

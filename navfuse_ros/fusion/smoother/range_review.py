@@ -13,7 +13,7 @@ from navfuse_ros.fusion.ranging.sky import slow_errors
 from navfuse_ros.fusion.ranging.switches import OFF, ON, chain_switches
 from navfuse_ros.fusion.smoother.range_factors import Sighting
 from navfuse_ros.fusion.smoother.window import Window
-from navfuse_ros.fusion.state import carried_with_jacobian
+from navfuse_ros.fusion.state import NOT_WANTED, carried
 from navfuse_ros.geometry.arrays import Array
 
 _SOUND = 2.0  # sigmas, within which a row is taken back
@@ -60,7 +60,7 @@ def _judged_rows(sighting: Sighting) -> list[str]:
 def _tests(sighting: Sighting, window: Window) -> Array:
     """Return each row's residual in sigmas, counting what a signal's slow error has absorbed."""
     epoch, step, scene = sighting.epoch, sighting.passage, window.scene
-    state = carried_with_jacobian(window.state(sighting.node), sighting.steps, scene, window.drift)
+    state = carried(window.state(sighting.node), NOT_WANTED, sighting.steps, scene, window.drift)
     model, values = epoch.linearize(state[0], scene, sighting.at), window.values(sighting.sky)
     residual = model.residual - step.design @ values
     residual[epoch.blocks[CODE]] += slow_errors(step, epoch, values)
